@@ -20,34 +20,23 @@
 /* Attendre's OpenFlow actions.  docs/protocol.md has the wire formats.
  *
  * The three actions share one ofpact type, OFPACT_ATTENDRE, because upstream
- * keeps sets of ofpact types in 64-bit maps that are nearly full. */
+ * keeps sets of ofpact types in 64-bit maps that are nearly full.  Its struct,
+ * ofpact_attendre, has to be in ofp-actions.h with the others. */
 
 #include "openvswitch/ofp-actions.h"
 
+struct tun_table;
+
 #define ATTENDRE_VENDOR_ID 0x0002a77e
+
+/* Table 254 is a bridge's internal table, and 255 means "all". */
+#define ATTENDRE_MAX_TABLE 253
 
 /* The values are the subtypes on the wire. */
 enum attendre_action_type {
     ATTENDRE_MESSAGE_SET = 1,
     ATTENDRE_ENCAP = 2,
     ATTENDRE_BUFFER = 3,
-};
-
-struct ofpact_attendre {
-    OFPACT_PADDED_MEMBERS(
-        struct ofpact ofpact;
-        uint8_t type;           /* One of ATTENDRE_*. */
-        uint8_t table_id;       /* ENCAP. */
-        uint16_t priority;      /* ENCAP. */
-        uint64_t version;       /* MESSAGE_SET and ENCAP: at least 1. */
-        uint32_t size;          /* MESSAGE_SET and ENCAP: at least 1. */
-        uint32_t timeout;       /* BUFFER: in ms, 0 for the bridge's. */
-
-        /* ENCAP and BUFFER: tells apart the copies that a switch keeps in its
-         * entries.  Zero anywhere else, and never on the wire. */
-        uint64_t id;
-    );
-    uint8_t match[];            /* ENCAP: a padded OpenFlow 1.3 ofp_match. */
 };
 
 void attendre_put_message_set(struct ofpbuf *ofpacts, uint64_t version,
@@ -62,5 +51,41 @@ void attendre_put_buffer(struct ofpbuf *ofpacts, uint32_t timeout);
 const struct ofpact_attendre *attendre_find_action(
     const struct ofpact *ofpacts, size_t ofpacts_len,
     enum attendre_action_type type);
+
+bool attendre_is_message_set(const struct ofpact *);
+
+/* Decodes the padded ofp_match at the start of the 'size' bytes at 'data',
+ * which need no alignment, and stores its length in '*lenp'.  Returns NULL, or
+ * a static string that says what is wrong. */
+const char *attendre_decode_match(const void *data, size_t size,
+                                  const struct tun_table *,
+                                  const struct vl_mff_map *,
+                                  struct match *, size_t *lenp);
+
+static inline size_t
+attendre_match_len(const struct ofpact_attendre *encap)
+{
+    return encap->ofpact.len - sizeof *encap;
+}
+
+/* Hooks for ofp-actions.c. */
+
+bool attendre_action_is_next(const struct ofpbuf *openflow);
+enum ofperr attendre_action_pull(struct ofpbuf *openflow, size_t *lenp,
+                                 struct ofpbuf *ofpacts);
+bool attendre_action_is_named(const char *key, const char *value);
+char *attendre_action_parse(const char *key, char *value,
+                            struct ofpbuf *ofpacts) OVS_WARN_UNUSED_RESULT;
+const char *attendre_actions_verify(const struct ofpact *, size_t ofpacts_len);
+
+/* The OFPACTS macro dictates these names. */
+void encode_ATTENDRE(const struct ofpact_attendre *, enum ofp_version,
+                     struct ofpbuf *out);
+char *parse_ATTENDRE(const char *, const struct ofpact_parse_params *)
+    OVS_WARN_UNUSED_RESULT;
+void format_ATTENDRE(const struct ofpact_attendre *,
+                     const struct ofpact_format_params *);
+enum ofperr check_ATTENDRE(const struct ofpact_attendre *,
+                           const struct ofpact_check_params *);
 
 #endif /* attendre-actions.h */

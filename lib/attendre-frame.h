@@ -47,7 +47,8 @@ bool attendre_frame_resembles_command(const struct dp_packet *packet);
 size_t attendre_frame_overhead(const struct ofpact_attendre *encap);
 
 /* Returns a new frame with the command in 'encap' and the Ethernet addresses
- * of 'packet'.  If 'carry' is true, 'packet' is inside it. */
+ * of 'packet'.  If 'carry' is true, 'packet' is inside it, and must be an
+ * Ethernet frame.  Other packets have no addresses to give, and get zeros. */
 struct dp_packet *attendre_frame_compose(const struct ofpact_attendre *encap,
                                          const struct dp_packet *packet,
                                          bool carry);

@@ -1,0 +1,6 @@
+lib_libopenvswitch_la_SOURCES += \
+	lib/attendre-actions.c \
+	lib/attendre-actions.h \
+	lib/attendre-frame.c \
+	lib/attendre-frame.h \
+	lib/attendre-text.c
