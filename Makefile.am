@@ -1,0 +1,49 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+# Upstream's Makefile, in _build/ovs, does the work.  See docs/building.md.
+
+OVS = _build/ovs
+OVS_TREE = $(PYTHON3) $(srcdir)/build-aux/ovs-tree
+ISOLATE = $(abs_srcdir)/build-aux/isolate
+
+all-local:
+	@$(OVS_TREE) sync
+	$(MAKE) -C $(OVS) all
+
+install-exec-local: all-local
+	$(MAKE) -C $(OVS) install
+
+uninstall-local:
+	$(MAKE) -C $(OVS) uninstall
+
+clean-local:
+	test ! -f $(OVS)/Makefile || $(MAKE) -C $(OVS) clean
+
+distclean-local: clean-local
+	@$(OVS_TREE) check
+	rm -rf _build
+
+check-local: all-local
+	$(MAKE) -C $(OVS) check-attendre ISOLATE='$(ISOLATE)'
+
+check-system: all-local
+	$(MAKE) -C $(OVS) check-attendre-system ISOLATE='$(ISOLATE)'
+
+RECHECK = yes
+check-upstream: all-local
+	$(MAKE) -C $(OVS) check-attendre-upstream ISOLATE='$(ISOLATE)' \
+	    RECHECK='$(RECHECK)'
+
+.PHONY: check-system check-upstream

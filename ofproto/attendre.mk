@@ -1,0 +1,1 @@
+# The switch: holds, sets and their settings.

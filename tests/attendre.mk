@@ -1,0 +1,23 @@
+# The test suites.  The top-level Makefile runs these targets and sets ISOLATE.
+
+ATTENDRE_TESTSUITE = tests/attendre-testsuite
+ATTENDRE_SYSTEM_TESTSUITE = tests/attendre-system-testsuite
+CLEANFILES += $(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE)
+
+$(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE): package.m4 \
+		$(COMMON_MACROS_AT) $(wildcard tests/attendre-*.at)
+	$(AM_V_GEN)$(AUTOTEST) -I . -o $@.tmp $@.at
+	$(AM_V_at)mv $@.tmp $@
+
+ATTENDRE_TEST_ARGS = -C tests AUTOTEST_PATH='$(AUTOTEST_PATH)'
+
+check-attendre: $(ATTENDRE_TESTSUITE) tests/atconfig tests/atlocal
+	$(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS)
+
+check-attendre-system: $(ATTENDRE_SYSTEM_TESTSUITE) tests/atconfig tests/atlocal
+	$(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
+
+check-attendre-upstream: $(check_DATA) $(check_SCRIPTS)
+	$(ISOLATE) $(MAKE) check TESTSUITEFLAGS='-j4 $(TESTSUITEFLAGS)'
+
+.PHONY: check-attendre check-attendre-system check-attendre-upstream
