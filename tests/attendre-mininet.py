@@ -1,0 +1,172 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""The scenarios of attendre-mininet.at: attendre-mininet.py NAME [ARG]..."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from attendre_lab import controllers, traffic
+from attendre_lab.network import LINE, run, start_network
+from attendre_lab.traffic import UdpResult
+
+# The second switch gets its rule last, so the first packet arrives before it.
+LATE_SECOND_HOP = {1: 5, 2: 20}
+TRIANGLE = [*LINE, ("s1", "s3")]
+RELAXED = ["attendre-timeout=10000", "attendre-grace=5000"]
+
+
+def relax_timers(network):
+    """No hold may time out just because the machine is busy."""
+    for switch in network.switches():
+        run("ovs-vsctl", "set", "Bridge", switch,
+            *(f"other_config:{setting}" for setting in RELAXED))
+
+
+def expect_clean_udp(network, packet_ins_per_flow=1, **options):
+    udp = traffic.send_udp(network, **options)
+    assert udp == UdpResult(udp.flows, udp.flows * packet_ins_per_flow,
+                            reordered=0, lost=0, duplicated=0), udp
+
+
+def expect_clean_tcp(network, packet_ins_per_flow=1):
+    tcp = traffic.send_tcp(network)
+    assert tcp.packet_ins == tcp.flows * packet_ins_per_flow, tcp
+
+
+def on_host(network, host, *command):
+    return run("mnexec", "-a", str(network.mininet[host].pid), *command)
+
+
+def expect_applications_to_work(network):
+    server = network.address("h2")
+    ping = on_host(network, "h1", "ping", "-c5", "-i0.01", "-s4000", "-w30",
+                   server)
+    assert " 5 received" in ping and "DUP" not in ping, ping
+
+    page = os.urandom(1 << 20)
+    Path("page").write_bytes(page)
+    h2 = ["mnexec", "-a", str(network.mininet["h2"].pid)]
+    network.spawn("iperf", *h2, "iperf", "-s", "-B", server)
+    network.spawn("http", *h2, sys.executable, "-c",
+                  "import http.server as h, socketserver as s;"
+                  f"s.TCPServer(('{server}', 80), h.SimpleHTTPRequestHandler)"
+                  ".serve_forever()")
+    network.wait_until("the servers", lambda: len(
+        on_host(network, "h2", "ss", "-Hltn").splitlines()) == 2)
+
+    iperf = on_host(network, "h1", "iperf", "-c", server, "-n4M", "-P2", "-yC")
+    sizes = [int(line.split(",")[7]) for line in iperf.splitlines()]
+    assert len(sizes) >= 2 and min(sizes) >= 4 << 20, iperf
+    on_host(network, "h1", "curl", "-qsSf", "--noproxy", "*", "-o", "copy",
+            f"http://{server}/page")
+    assert Path("copy").read_bytes() == page
+
+
+def reference_counter(network, name):
+    counters = controllers.ask_reference(network, "counters")
+    return int(re.search(rf"{name}: (\d+)", counters)[1])
+
+
+def attendre(network):
+    relax_timers(network)
+    controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
+    before = reference_counter(network, "packet-ins-flow")
+    expect_clean_tcp(network)
+    expect_clean_udp(network)
+    # The controller's count must agree with that of the capture.
+    assert (reference_counter(network, "packet-ins-flow") - before
+            == traffic.UDP_FLOWS + 2 * traffic.TCP_CONNECTIONS)
+    expect_applications_to_work(network)
+
+
+def races(network, mode):
+    controllers.start_reference(network, mode, LATE_SECOND_HOP)
+    udp = traffic.send_udp(network, flows=10)
+    assert udp.packet_ins > 2 * udp.flows, udp
+    transit = reference_counter(network, "packet-ins-transit")
+    assert (transit > 0) == (mode == "openflow"), transit
+
+    # A slow first hop returns the early packets behind later ones, if the
+    # flow lasts until its rule is there.
+    for port in range(11000, 11050, 10):
+        if udp.reordered:
+            break
+        udp = traffic.send_udp(network, first_port=port, flows=10)
+    assert udp.reordered, udp
+
+
+def link_failure(network):
+    def rules_on_detour():
+        return run("ovs-ofctl", "dump-flows", "s2", "udp").count("actions=")
+
+    relax_timers(network)
+    controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
+    expect_clean_udp(network, flows=10)
+    assert rules_on_detour() == 0
+
+    network.mininet.configLinkStatus("s1", "s3", "down")
+    network.wait_until("the old paths to go", lambda: not any(
+        "udp" in run("ovs-ofctl", "dump-flows", switch)
+        for switch in network.switches()))
+    network.wait_until("the link to go", lambda: controllers.ask_reference(
+        network, "links").count("->") == 4)
+    run("ovs-appctl", "revalidator/purge")
+    expect_clean_udp(network, flows=10)
+    assert rules_on_detour() == 10
+    expect_clean_tcp(network)
+
+
+def hop_by_hop(network):
+    """Each of the three switches asks once."""
+    expect_clean_tcp(network, 3)
+    expect_clean_udp(network, 3)
+    expect_applications_to_work(network)
+
+
+def testcontroller(network, *options):
+    relax_timers(network)
+    network.enable_attendre()
+    controllers.start_testcontroller(network, *options)
+    hop_by_hop(network)
+
+
+def learning_switch(network):
+    relax_timers(network)
+    network.enable_attendre()
+    controllers.start_os_ken(network, "learning_switch")
+    hop_by_hop(network)
+
+
+def path_installer(network):
+    relax_timers(network)
+    network.enable_attendre()
+    controllers.start_os_ken(network, "path_installer", "LATE_SWITCH=2:50")
+    udp = traffic.send_udp(network, first_port=11000, flows=5)
+    assert udp.packet_ins > udp.flows, udp
+
+    network.enable_attendre("attendre-transit-wait=5000")
+    expect_clean_tcp(network)
+    expect_clean_udp(network)
+    network.enable_attendre("attendre-transit-wait=200")
+    expect_applications_to_work(network)
+
+
+if __name__ == "__main__":
+    scenario = globals()[sys.argv[1]]
+    links = TRIANGLE if scenario is link_failure else LINE
+    with start_network(Path("lab"), links) as network:
+        scenario(network, *sys.argv[2:])
