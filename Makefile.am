@@ -46,4 +46,7 @@ check-upstream: all-local
 	$(MAKE) -C $(OVS) check-attendre-upstream ISOLATE='$(ISOLATE)' \
 	    RECHECK='$(RECHECK)'
 
-.PHONY: check-system check-upstream
+lint: all-local
+	$(MAKE) -C $(OVS) attendre-lint LINT='$(abs_srcdir)/build-aux/lint'
+
+.PHONY: check-system check-upstream lint

@@ -81,8 +81,8 @@ dnl The tarball's own generated files know nothing of our patches.
 AS_IF([test ! -f _build/ovs/config.status],
   [(cd _build/ovs && ./boot.sh) || AC_MSG_ERROR([upstream's boot.sh failed])])
 
-dnl Later arguments win, so the user's follow our defaults.  Upstream's Python
-dnl is not ours to lint, and a newer flake8 must not fail our build.
+dnl Later arguments win, so the user's follow our defaults.  A newer flake8 or
+dnl Sphinx must not fail our build with warnings about upstream's files.
 eval "set -- $ac_configure_args"
 for arg; do
   shift
@@ -92,7 +92,7 @@ for arg; do
 done
 (cd _build/ovs &&
  ./configure $ovs_defaults --with-dpdk="$with_dpdk" PYTHON3="$PYTHON3" \
-     ovs_cv_flake8=no "$[@]") ||
+     ovs_cv_flake8=no SPHINXBUILD="${SPHINXBUILD-none}" "$[@]") ||
   AC_MSG_ERROR([upstream's configure failed: see _build/ovs/config.log])
 
 AC_CONFIG_FILES([Makefile])

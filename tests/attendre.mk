@@ -1,4 +1,5 @@
-# The test suites.  The top-level Makefile runs these targets and sets ISOLATE.
+# The test suites and linters.  The top-level Makefile runs these targets, and
+# sets ISOLATE and LINT.
 
 ATTENDRE_TESTSUITE = tests/attendre-testsuite
 ATTENDRE_SYSTEM_TESTSUITE = tests/attendre-system-testsuite
@@ -20,4 +21,10 @@ check-attendre-system: $(ATTENDRE_SYSTEM_TESTSUITE) tests/atconfig tests/atlocal
 check-attendre-upstream: $(check_DATA) $(check_SCRIPTS)
 	$(ISOLATE) $(MAKE) check TESTSUITEFLAGS='-j4 $(TESTSUITEFLAGS)'
 
+attendre-lint:
+	@CC='$(CC)' PYTHON3='$(PYTHON3)' \
+	COMPILE_FLAGS='$(DEFS) $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) $(CPPFLAGS) $(AM_CFLAGS) $(CFLAGS)' \
+	$(LINT) $(LINTERS)
+
 .PHONY: check-attendre check-attendre-system check-attendre-upstream
+.PHONY: attendre-lint
