@@ -1,0 +1,288 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""Drives the ovs-vswitchd that an Autotest case has started.
+
+The test is the controller of each bridge and the host on each of its dummy
+ports, over Unix sockets in $OVS_RUNDIR.  A dummy port queues 100 packets each
+way and drops the rest, so a test must keep fewer than that in flight.
+"""
+
+import argparse
+import collections
+import json
+import os
+import selectors
+import socket
+import struct
+import subprocess
+import time
+
+import attendre_openflow as of
+
+# Only a test that is going to fail waits this many seconds.
+PATIENCE = int(os.environ.get("OVS_CTL_TIMEOUT", 30))
+
+
+def run(*command):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE,
+                          text=True, timeout=PATIENCE).stdout
+
+
+def vsctl(command):
+    run("ovs-vsctl", *command.split())
+
+
+def unix_socket():
+    sock = socket.socket(socket.AF_UNIX)
+    sock.settimeout(PATIENCE)
+    return sock
+
+
+def ipv4(protocol, dst, payload, ttl=64, fragment=0):
+    """Returns an Ethertype and an IPv4 packet."""
+    header = struct.pack("!BxHHHBBHII", 0x45, 20 + len(payload), 1, fragment,
+                         ttl, protocol, 0, 0x0a000001, dst)
+    checksum = -sum(struct.unpack("!10H", header)) % 0xffff
+    return (b"\x08\x00" + header[:10] + struct.pack("!H", checksum)
+            + header[12:] + payload)
+
+
+def udp(src, payload):
+    return struct.pack("!HHHH", src, 9, 8 + len(payload), 0) + payload
+
+
+def ethernet(dst, src, rest):
+    return dst.to_bytes(6, "big") + src.to_bytes(6, "big") + rest
+
+
+class Stream:
+    """A socket whose messages go to self.handle() as the network runs."""
+
+    def __init__(self, network, sock):
+        self.sock = sock
+        self.unread = b""
+        network.selector.register(sock, selectors.EVENT_READ, self)
+
+    def read(self):
+        data = self.sock.recv(1 << 16)
+        assert data, "the switch closed a connection"
+        self.unread += data
+        while len(self.unread) >= 4:
+            length = self.next_length()
+            if length > len(self.unread):
+                break
+            data, self.unread = self.unread[:length], self.unread[length:]
+            self.handle(data)
+
+
+class Host(Stream):
+    """The far end of a dummy port."""
+
+    def __init__(self, bridge, port):
+        name = bridge.add_port(port, "options:pstream=punix:{name}.sock")
+        sock = unix_socket()
+        sock.connect(f"{name}.sock")
+        super().__init__(bridge.network, sock)
+        self.port = port
+        self.frames = collections.deque()
+        self.n_sent = self.n_received = 0
+
+    def next_length(self):
+        return 2 + struct.unpack_from("!H", self.unread)[0]
+
+    def handle(self, data):
+        assert data[14:16] != b"\x88\xb5", "a host received a command"
+        self.frames.append(data[2:])
+        self.n_received += 1
+
+    def send(self, frame):
+        self.sock.sendall(struct.pack("!H", len(frame)) + frame)
+        self.n_sent += 1
+
+
+class Bridge(Stream):
+    """A new bridge, and its connection to its primary controller."""
+
+    def __init__(self, network, name, version, settings):
+        self.network, self.name, self.version = network, name, version
+        self.hosts = {}
+        self.packet_ins = collections.deque()
+        self.replies = {}
+        self.xid = 0
+
+        path = f"{name}.controller"
+        config = " ".join(f"other_config:{key}={value}"
+                          for key, value in settings.items())
+        with unix_socket() as listener:
+            listener.bind(path)
+            listener.listen()
+            vsctl(f"add-br {name} -- set bridge {name} datapath_type=dummy "
+                  f"fail_mode=secure controller=@c {config} "
+                  f'-- --id=@c create controller target="unix:{path}" '
+                  "connection_mode=out-of-band inactivity_probe=0")
+            sock, _ = listener.accept()
+        os.unlink(path)
+        sock.settimeout(PATIENCE)
+        super().__init__(network, sock)
+        network.bridges.append(self)
+        self.send(of.message(version, of.HELLO))
+        self.barrier()
+
+    def next_length(self):
+        return struct.unpack_from("!H", self.unread, 2)[0]
+
+    def handle(self, data):
+        _, kind, _, xid = struct.unpack_from("!BBHI", data)
+        if kind == of.ERROR:
+            raise AssertionError(
+                self.name + ": " + run("ovs-ofctl", "ofp-print", data.hex()))
+        elif kind == of.PACKET_IN:
+            self.packet_ins.append(of.parse_packet_in(self.version, data[8:]))
+        elif xid and kind != of.HELLO:
+            self.replies[xid] = data[8:]
+
+    def send(self, data):
+        self.sock.sendall(data)
+
+    def request(self, kind, body=b""):
+        self.xid += 1
+        self.send(of.message(self.version, kind, body, self.xid))
+        self.network.wait(lambda: self.xid in self.replies, "a reply")
+        return self.replies.pop(self.xid)
+
+    def barrier(self):
+        self.request(of.BARRIER_REQUEST[self.version])
+
+    def port_stats(self):
+        return of.parse_port_stats(self.version, self.request(
+            of.STATS_REQUEST[self.version],
+            of.port_stats_request(self.version)))
+
+    def add_port(self, port, options="", kind=None):
+        name = f"{self.name}-{port}"
+        kind = kind or ("dummy-pmd" if self.network.pmd else "dummy")
+        vsctl(f"add-port {self.name} {name} -- set interface {name} "
+              f"type={kind} ofport_request={port} "
+              + options.format(name=name))
+        return name
+
+    def add_host(self, port):
+        self.hosts[port] = Host(self, port)
+        self.barrier()          # The switch goes round its loop, and accepts.
+
+    def add_peer(self, port, other, other_port, patch):
+        """Joins this bridge to 'other' by patch ports or by a stream."""
+        near = f"{self.name}-{port}"
+        far = f"{other.name}-{other_port}"
+        peer = "other_config:attendre-peer=true "
+        if patch:
+            self.add_port(port, peer + f"options:peer={far}", "patch")
+            other.add_port(other_port, peer + f"options:peer={near}", "patch")
+        else:
+            self.add_port(port, peer + f"options:pstream=punix:{near}.sock")
+            other.add_port(other_port,
+                           peer + f"options:stream=unix:{near}.sock")
+            self.network.wait(lambda: ": connected" in self.network.appctl(
+                "netdev-dummy/conn-state", far), f"link {near}")
+            self.barrier()
+
+    def flows(self, *options):
+        return run("ovs-ofctl", "-OOpenFlow13", "--no-names", *options,
+                   "dump-flows", self.name).splitlines()
+
+    def counters(self):
+        lines = self.network.appctl("attendre/show", self.name).splitlines()
+        pairs = (line.strip().partition(": ") for line in lines)
+        return collections.Counter({name: int(value)
+                                    for name, _, value in pairs
+                                    if value.isdigit()})
+
+
+class Network:
+    """Some bridges, and the loop that reads all their sockets."""
+
+    def __init__(self, pmd=False):
+        self.pmd = pmd
+        self.bridges = []
+        self.selector = selectors.DefaultSelector()
+
+        # Relative names keep the sockets' addresses short enough.
+        os.chdir(os.environ["OVS_RUNDIR"])
+        with open("ovs-vswitchd.pid") as pidfile:
+            pid = int(pidfile.read())
+        self.control = unix_socket()
+        self.control.connect(f"ovs-vswitchd.{pid}.ctl")
+
+    def close(self):
+        vsctl(" ".join(f"-- del-br {b.name}" for b in self.bridges))
+        for key in self.selector.get_map().values():
+            key.fileobj.close()
+        self.selector.close()
+        self.control.close()
+
+    def appctl(self, method, *params):
+        self.control.sendall(json.dumps(
+            {"id": 0, "method": method, "params": params}).encode())
+        data = b""
+        while True:
+            more = self.control.recv(1 << 16)
+            assert more, f"the switch died in {method}"
+            data += more
+            try:
+                reply = json.loads(data)
+            except ValueError:
+                continue
+            assert not reply.get("error"), reply["error"]
+            return reply["result"]
+
+    def poll(self, timeout=0):
+        """Reads what has arrived, and returns whether anything had."""
+        events = self.selector.select(timeout)
+        for key, _ in events:
+            key.data.read()
+        return bool(events)
+
+    def wait(self, condition, what):
+        """Runs until 'condition' holds.  'what' may be a function."""
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, (
+                f"gave up waiting for {what() if callable(what) else what}")
+            if not self.poll(0.002):
+                # The main thread writes the ports' streams, but a PMD thread
+                # that queues a packet for one does not wake it.
+                bridge = self.bridges[0]
+                bridge.send(of.message(bridge.version, of.ECHO_REQUEST))
+
+
+def seed_parser(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("first_seed", type=int)
+    parser.add_argument("last_seed", type=int)
+    parser.add_argument("-v", "--verbose", action="store_true",
+                        help="print each step")
+    return parser
+
+
+def run_seeds(args, scenario, must_happen):
+    """Runs 'scenario', which returns a Counter, for each seed.  A run in
+    which one of 'must_happen' stayed at zero has proved too little."""
+    totals = collections.Counter()
+    for seed in range(args.first_seed, args.last_seed + 1):
+        print("seed", seed, flush=True)
+        totals += scenario(seed)
+    for name in must_happen:
+        print(f"{name}: {totals[name]}")
+        assert totals[name], f"these seeds never led to {name}"
