@@ -164,7 +164,7 @@ mutate(struct ovs_cmdl_context *ctx)
     size_t size = dp_packet_size(frame);
     size_t outcomes[2] = { 0, 0 };
 
-    ovs_assert(accepts(data, size));
+    ovs_assert(size > 0 && accepts(data, size));
     for (size_t i = 0; i < size; i++) {
         ovs_assert(!accepts(data, i));
     }
