@@ -1,0 +1,76 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_BUFFERS_H
+#define ATTENDRE_BUFFERS_H 1
+
+/* The first packets of holds, which a controller sends back by buffer ID or
+ * by their bytes.  Not thread-safe. */
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "openvswitch/hmap.h"
+#include "openvswitch/list.h"
+#include "openvswitch/types.h"
+
+struct attendre_budget;
+struct attendre_hold;
+struct attendre_packet;
+
+struct attendre_buffer {
+    struct hmap_node id_node;       /* In 'by_id'. */
+    struct hmap_node bytes_node;    /* In 'by_bytes', with packet and hold. */
+    struct ovs_list linger_node;    /* In 'lingering', without hold. */
+
+    uint32_t id;                    /* Neither 0 nor UINT32_MAX. */
+    ofp_port_t in_port;
+    bool numbered;                  /* May a controller learn 'id'? */
+    bool claimed;                   /* Named by a message in progress. */
+    struct attendre_packet *packet; /* NULL once used. */
+    struct attendre_hold *hold;     /* NULL once that ended. */
+    long long int expires;          /* If lingering. */
+};
+
+struct attendre_buffers {
+    struct hmap by_id;
+    struct hmap by_bytes;
+    struct ovs_list lingering;      /* Oldest first. */
+    struct attendre_budget *bytes;
+};
+
+void attendre_buffers_init(struct attendre_buffers *,
+                           struct attendre_budget *bytes);
+void attendre_buffers_destroy(struct attendre_buffers *);
+
+struct attendre_buffer *attendre_buffers_add(struct attendre_buffers *,
+                                             struct attendre_hold *,
+                                             struct attendre_packet *,
+                                             bool numbered);
+struct attendre_packet *attendre_buffers_take(struct attendre_buffers *,
+                                              struct attendre_buffer *);
+void attendre_buffers_detach(struct attendre_buffers *,
+                             struct attendre_buffer *, long long int expires);
+
+struct attendre_buffer *attendre_buffers_find(const struct attendre_buffers *,
+                                              uint32_t id);
+struct attendre_buffer *attendre_buffers_find_bytes(
+    const struct attendre_buffers *, const void *, size_t, ofp_port_t in_port);
+
+long long int attendre_buffers_next_expiry(const struct attendre_buffers *);
+bool attendre_buffers_expire_oldest(struct attendre_buffers *);
+
+#endif /* attendre-buffers.h */

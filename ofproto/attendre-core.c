@@ -1,0 +1,798 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#include <config.h>
+
+#include "attendre-core.h"
+
+#include "attendre-hold.h"
+#include "attendre-packet.h"
+#include "flow.h"
+#include "hash.h"
+#include "util.h"
+
+#define BATCH_SIZE 32
+
+/* A hold that has reached a limit must still take the packets that come while
+ * it drains, or they would overtake it.  This is the reserve for those. */
+#define RESERVE_PACKETS 1024
+#define RESERVE_BYTES_MULTIPLE 16
+#define RESERVE_MIN_BYTES (1 << 20)
+
+void
+attendre_core_init(struct attendre_core *core,
+                   const struct attendre_tables *tables)
+{
+    memset(core, 0, sizeof *core);
+    core->tables = tables;
+#define SETTING(MEMBER, KEY, DEFAULT, MINIMUM, MAXIMUM) \
+    core->settings.MEMBER = DEFAULT;
+    ATTENDRE_NUMERIC_SETTINGS
+#undef SETTING
+
+    ovs_list_init(&core->holds);
+    heap_init(&core->timers);
+    hmap_init(&core->buffer_holds);
+    ovs_list_init(&core->questions);
+    ovs_list_init(&core->drains[false]);
+    ovs_list_init(&core->drains[true]);
+
+    attendre_budget_init(&core->n_holds);
+    attendre_budget_init(&core->n_bytes);
+    attendre_buffers_init(&core->buffers, &core->n_bytes);
+    attendre_covers_init(&core->covers);
+    attendre_flows_init(&core->flows);
+    attendre_sets_init(&core->sets);
+}
+
+/* No batch may be out. */
+void
+attendre_core_destroy(struct attendre_core *core)
+{
+    struct attendre_hold *hold;
+
+    LIST_FOR_EACH_SAFE (hold, list_node, &core->holds) {
+        attendre_hold_destroy(core, hold);
+    }
+    heap_destroy(&core->timers);
+    hmap_destroy(&core->buffer_holds);
+
+    attendre_sets_destroy(&core->sets);
+    attendre_flows_destroy(&core->flows);
+    attendre_covers_destroy(&core->covers);
+    attendre_buffers_destroy(&core->buffers);
+    attendre_budget_destroy(&core->n_bytes);
+    attendre_budget_destroy(&core->n_holds);
+}
+
+void
+attendre_core_configure(struct attendre_core *core,
+                        const struct attendre_settings *settings)
+{
+    struct attendre_settings old = core->settings;
+    struct attendre_hold *hold;
+
+    core->settings = *settings;
+    if (old.enabled && !settings->enabled) {
+        attendre_core_flush(core);
+    } else if (old.timeout != settings->timeout
+               || old.grace != settings->grace) {
+        LIST_FOR_EACH_SAFE (hold, list_node, &core->holds) {
+            if (hold->state == ATTENDRE_WAITING) {
+                attendre_hold_reconsider(core, hold);
+            } else if (hold->state == ATTENDRE_RELAYING) {
+                attendre_hold_expire(core, hold);
+            }
+        }
+    }
+}
+
+static long long int
+next_hold_timeout(const struct attendre_core *core)
+{
+    return (heap_is_empty(&core->timers)
+            ? LLONG_MAX
+            : attendre_hold_timer(heap_max(&core->timers)));
+}
+
+static long long int
+set_lifetime(const struct attendre_core *core)
+{
+    return core->settings.timeout + ATTENDRE_LINGER_MS;
+}
+
+/* Returns the time by which attendre_core_run() has to be called. */
+long long int
+attendre_core_next_timeout(const struct attendre_core *core)
+{
+    long long int holds = next_hold_timeout(core);
+    long long int buffers = attendre_buffers_next_expiry(&core->buffers);
+    long long int sets = attendre_sets_next_expiry(&core->sets,
+                                                   set_lifetime(core));
+
+    return MIN(holds, MIN(buffers, sets));
+}
+
+void
+attendre_core_run(struct attendre_core *core)
+{
+    while (next_hold_timeout(core) <= core->now) {
+        attendre_hold_expire(core, CONTAINER_OF(heap_max(&core->timers),
+                                                struct attendre_hold, timer));
+    }
+    while (attendre_buffers_next_expiry(&core->buffers) <= core->now) {
+        if (!attendre_buffers_expire_oldest(&core->buffers)) {
+            break;
+        }
+    }
+    core->counters.sets_abandoned
+        += attendre_sets_expire(&core->sets, set_lifetime(core), core->now);
+}
+
+/* Ends every hold and open set, as their timeouts would. */
+void
+attendre_core_flush(struct attendre_core *core)
+{
+    struct attendre_hold *hold;
+    struct attendre_set *set;
+
+    LIST_FOR_EACH_SAFE (hold, list_node, &core->holds) {
+        if (hold->state == ATTENDRE_WAITING) {
+            attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
+        } else if (hold->state == ATTENDRE_RELAYING) {
+            attendre_hold_destroy(core, hold);
+        }
+    }
+    LIST_FOR_EACH_SAFE (set, age_node, &core->sets.open) {
+        attendre_sets_remove(&core->sets, set);
+        core->counters.sets_abandoned++;
+    }
+}
+
+/* Ends the holds that wait for a controller.  The next one gets asked anew. */
+void
+attendre_core_controller_gone(struct attendre_core *core)
+{
+    struct attendre_hold *hold;
+
+    LIST_FOR_EACH_SAFE (hold, list_node, &core->holds) {
+        hold->may_relay = false;
+        if (hold->state == ATTENDRE_RELAYING) {
+            attendre_hold_destroy(core, hold);
+        } else if (hold->state == ATTENDRE_WAITING
+                   && hold->kind != ATTENDRE_HOLD_BUFFER) {
+            attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
+        }
+    }
+}
+
+/* Draining. */
+
+/* Returns the hold that a packet of 'flow' joins, at the lookup in 'table_id'
+ * that gave 'hit', once it has left the record 'from' (NULL for none). */
+static struct attendre_hold *
+next_hold(struct attendre_core *core, struct flow *flow, uint8_t table_id,
+          const struct attendre_hit *hit, const struct attendre_flow *from)
+{
+    const struct attendre_flow *record, *next = NULL;
+    const struct attendre_cover *cover;
+
+    ATTENDRE_FLOWS_FOR_EACH (record, flow, table_id, &core->flows) {
+        if (attendre_hold_catches_lookups(record->hold)
+            && (!from || record->serial > from->serial)
+            && (!next || record->serial < next->serial)) {
+            next = record;
+        }
+    }
+    if (next) {
+        return next->hold;
+    }
+
+    cover = attendre_covers_lookup(&core->covers, table_id, hit->table_id,
+                                   hit->priority, flow, NULL);
+    return cover ? cover->hold : NULL;
+}
+
+/* Moves the packet at the head of 'from' to 'to', as a packet of 'flow'. */
+static void
+move_packet(struct attendre_core *core, struct attendre_hold *from,
+            struct attendre_hold *to, const struct flow *flow)
+{
+    struct attendre_packet *packet = attendre_hold_pop(core, from);
+    bool full = (to->state == ATTENDRE_WAITING
+                 && !attendre_hold_is_within_limits(core, to, packet));
+
+    packet->flow = attendre_hold_get_flow(core, to, flow, packet->flow->place);
+    attendre_hold_push(core, to, packet, false);
+    if (full) {
+        attendre_hold_end(core, to, ATTENDRE_HAND_BACK);
+    }
+}
+
+/* Fills 'batch' from the draining 'hold', which is not busy, and returns true.
+ * Returns false, and may destroy 'hold', if none of its packets are to be sent
+ * on. */
+static bool
+fill_batch(struct attendre_core *core, struct attendre_hold *hold,
+           size_t max_packets, struct attendre_batch *batch)
+{
+    const struct attendre_flow *free_to_go = NULL;
+
+    memset(batch, 0, sizeof *batch);
+    ovs_list_init(&batch->packets);
+    batch->after_buffer = hold->buffer_action != 0;
+
+    while (hold->n_packets && batch->n_packets < max_packets) {
+        struct attendre_packet *packet
+            = CONTAINER_OF(ovs_list_front(&hold->packets),
+                           struct attendre_packet, list_node);
+
+        if (!batch->after_buffer && packet->flow != free_to_go) {
+            const struct attendre_flow *record = packet->flow;
+            struct attendre_hold *next;
+            struct attendre_hit hit;
+            struct flow flow;
+
+            miniflow_expand(record->sample, &flow);
+            core->tables->lookup(core->tables, &flow, record->place, &hit);
+            next = next_hold(core, &flow, record->place.table_id, &hit,
+                             record);
+            if (next) {
+                move_packet(core, hold, next, &flow);
+                continue;
+            }
+            free_to_go = record;
+        }
+
+        ovs_list_push_back(&batch->packets,
+                           &attendre_hold_pop(core, hold)->list_node);
+        batch->n_packets++;
+    }
+
+    if (!batch->n_packets) {
+        attendre_hold_schedule_drain(core, hold);
+        return false;
+    }
+
+    ovs_list_remove(&hold->work_node);
+    ovs_list_init(&hold->work_node);
+    hold->busy = true;
+    hold->contended = false;
+    batch->hold = hold;
+    return true;
+}
+
+/* Fills 'batch' with up to 'max_packets' (at least 1) of some draining hold
+ * and returns true, or returns false if there are none.  Packets that will go
+ * to the controller come only if 'paced' is true, and others only if not.
+ *
+ * The client must send them on and destroy them, and then finish the batch. */
+bool
+attendre_core_start_batch(struct attendre_core *core, bool paced,
+                          size_t max_packets, struct attendre_batch *batch)
+{
+    while (!ovs_list_is_empty(&core->drains[paced])) {
+        struct attendre_hold *hold
+            = CONTAINER_OF(ovs_list_front(&core->drains[paced]),
+                           struct attendre_hold, work_node);
+
+        if (fill_batch(core, hold, MIN(max_packets, BATCH_SIZE), batch)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* If 'go_on' is true and the hold has more that need no pacing, refills
+ * 'batch' and returns true. */
+bool
+attendre_core_finish_batch(struct attendre_core *core,
+                           struct attendre_batch *batch, bool go_on)
+{
+    struct attendre_counters *counters = &core->counters;
+    struct attendre_hold *hold = batch->hold;
+    size_t n_sent = batch->n_packets - batch->n_dropped;
+
+    if (hold->ending == ATTENDRE_RELEASE) {
+        counters->packets_released += n_sent;
+    } else {
+        counters->packets_handed_back += n_sent;
+    }
+    counters->packets_dropped_buffer += batch->n_dropped;
+    core->n_packets -= batch->n_packets;
+
+    batch->contended = hold->contended;
+    batch->hold = NULL;
+    hold->busy = false;
+    hold->paced = batch->raised_packet_in;
+    if (go_on && !hold->paced) {
+        return fill_batch(core, hold, BATCH_SIZE, batch);
+    }
+    attendre_hold_schedule_drain(core, hold);
+    return false;
+}
+
+/* Returns a copy of the next first packet to send to the controller, if any,
+ * with the ID to put in its packet-in (0 for none). */
+struct attendre_packet *
+attendre_core_next_question(struct attendre_core *core, uint32_t *buffer_id)
+{
+    struct attendre_packet *packet;
+    struct attendre_hold *hold;
+
+    if (ovs_list_is_empty(&core->questions)) {
+        return NULL;
+    }
+
+    hold = CONTAINER_OF(ovs_list_front(&core->questions),
+                        struct attendre_hold, work_node);
+    packet = attendre_packet_clone(hold->first->packet);
+    *buffer_id = hold->first->numbered ? hold->first->id : 0;
+    core->counters.packet_ins++;
+
+    hold->asked = true;
+    attendre_hold_reconsider(core, hold);
+    return packet;
+}
+
+/* Packets. */
+
+static struct attendre_hold *
+find_buffer_hold(const struct attendre_core *core, uint64_t buffer_action)
+{
+    struct attendre_hold *hold;
+
+    HMAP_FOR_EACH_IN_BUCKET (hold, buffer_node, hash_uint64(buffer_action),
+                             &core->buffer_holds) {
+        if (hold->buffer_action == buffer_action) {
+            return hold;
+        }
+    }
+    return NULL;
+}
+
+/* Returns the waiting hold whose first packet is buffer 'id', if any. */
+static struct attendre_hold *
+find_first_packet_hold(const struct attendre_core *core, uint32_t id)
+{
+    const struct attendre_buffer *buffer
+        = id ? attendre_buffers_find(&core->buffers, id) : NULL;
+
+    return buffer && buffer->hold && buffer->hold->asked ? buffer->hold : NULL;
+}
+
+static struct attendre_hold *
+find_relay(const struct attendre_core *core,
+           const struct attendre_arrival *arrival)
+{
+    const struct attendre_flow *record;
+
+    ATTENDRE_FLOWS_FOR_EACH (record, arrival->flow, arrival->table_id,
+                             &core->flows) {
+        if (record->hold->state == ATTENDRE_RELAYING) {
+            return record->hold;
+        }
+    }
+    return NULL;
+}
+
+/* Returns the existing hold that 'arrival' would join, if any. */
+struct attendre_hold *
+attendre_core_find_hold(struct attendre_core *core,
+                        const struct attendre_arrival *arrival)
+{
+    struct attendre_hold *own;
+
+    if (arrival->buffer_action) {
+        return find_buffer_hold(core, arrival->buffer_action);
+    }
+
+    /* A first packet that comes back goes ahead of its hold.  If it misses for
+     * lack of an entry that is still to come, it waits there. */
+    own = find_first_packet_hold(core, arrival->first_of);
+    if (own && arrival->hit.miss
+        && (attendre_hold_oldest_flow(own)->place.table_id == arrival->table_id
+            || !ovs_list_is_empty(&own->ties))) {
+        return own;
+    }
+    return next_hold(core, arrival->flow, arrival->table_id, &arrival->hit,
+                     own ? attendre_hold_oldest_flow(own) : NULL);
+}
+
+/* Returns true if 'arrival', which joins no hold, would open one on a miss,
+ * limits permitting. */
+bool
+attendre_core_would_ask(const struct attendre_core *core,
+                        const struct attendre_arrival *arrival)
+{
+    return (arrival->may_ask && core->settings.enabled
+            && !find_relay(core, arrival));
+}
+
+static struct attendre_place
+arrival_place(const struct attendre_arrival *arrival)
+{
+    return (struct attendre_place) {
+        .table_id = arrival->table_id,
+        .last_table_id = arrival->hit.table_id,
+    };
+}
+
+/* Algorithm 1, lines 21 to 25. */
+static bool
+open_on_miss(struct attendre_core *core,
+             const struct attendre_arrival *arrival,
+             struct attendre_packet *packet)
+{
+    struct attendre_hold *hold;
+
+    if (!attendre_core_would_ask(core, arrival)) {
+        hold = find_relay(core, arrival);
+        if (hold) {
+            hold->relayed = core->now;
+        }
+        return false;
+    }
+
+    hold = attendre_hold_open(core, ATTENDRE_HOLD_MISS, packet->in_port,
+                              packet->cost);
+    if (!hold) {
+        return false;
+    }
+    attendre_hold_get_flow(core, hold, arrival->flow, arrival_place(arrival));
+    hold->first = attendre_buffers_add(&core->buffers, hold, packet,
+                                       arrival->numbered);
+    hold->ask_at = core->now + arrival->transit_wait;
+    hold->may_relay = true;
+    attendre_hold_reconsider(core, hold);
+    return true;
+}
+
+static struct attendre_hold *
+open_on_buffer(struct attendre_core *core,
+               const struct attendre_arrival *arrival,
+               const struct attendre_packet *packet)
+{
+    struct attendre_hold *hold
+        = (core->settings.enabled
+           ? attendre_hold_open(core, ATTENDRE_HOLD_BUFFER, packet->in_port,
+                                packet->cost)
+           : NULL);
+
+    if (hold) {
+        hold->timeout = arrival->buffer_timeout;
+        hold->buffer_action = arrival->buffer_action;
+        hmap_insert(&core->buffer_holds, &hold->buffer_node,
+                    hash_uint64(hold->buffer_action));
+        attendre_hold_reconsider(core, hold);
+    }
+    return hold;
+}
+
+static bool
+fits_in_reserve(const struct attendre_core *core,
+                const struct attendre_hold *hold,
+                const struct attendre_packet *packet)
+{
+    return (hold->n_packets < 2 * core->settings.max_packets + RESERVE_PACKETS
+            && attendre_budget_allows(
+                &core->n_bytes, packet->in_port, packet->cost,
+                MAX(core->settings.max_bytes, RESERVE_MIN_BYTES),
+                RESERVE_BYTES_MULTIPLE));
+}
+
+/* Offers 'packet' to the holds.  Returns true if the core took it, and false
+ * if it goes on at once.
+ *
+ * A packet that joins a draining hold may bring its thread a 'batch' to send:
+ * while that thread drains it cannot receive, so the drain catches up with a
+ * flow of any rate. */
+bool
+attendre_core_receive(struct attendre_core *core,
+                      const struct attendre_arrival *arrival,
+                      struct attendre_packet *packet,
+                      struct attendre_batch *batch)
+{
+    struct attendre_hold *hold = attendre_core_find_hold(core, arrival);
+
+    batch->hold = NULL;
+    if (!hold && !arrival->buffer_action) {
+        return open_on_miss(core, arrival, packet);
+    } else if (!hold) {
+        hold = open_on_buffer(core, arrival, packet);
+        if (!hold) {
+            return false;
+        }
+    }
+
+    bool waiting = hold->state == ATTENDRE_WAITING;
+    bool full = waiting && !attendre_hold_is_within_limits(core, hold, packet);
+    bool first = hold->first && hold->first->id == arrival->first_of;
+
+    if (full && !hold->n_packets && (hold->asked || !hold->first)) {
+        /* There is nothing to overtake. */
+        attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
+        return false;
+    }
+
+    core->counters.packets_taken++;
+    if ((full || !waiting) && !fits_in_reserve(core, hold, packet)) {
+        core->counters.packets_dropped_overflow++;
+        attendre_packet_destroy(packet);
+    } else {
+        packet->flow = (first
+                        ? attendre_hold_oldest_flow(hold)
+                        : attendre_hold_get_flow(core, hold, arrival->flow,
+                                                 arrival_place(arrival)));
+        attendre_hold_push(core, hold, packet, first);
+        core->n_packets++;
+    }
+
+    if (full) {
+        attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
+    } else if (first) {
+        hold->first_waits = true;
+        attendre_hold_reconsider(core, hold);
+    } else if (hold->busy) {
+        hold->contended = true;
+    } else if (!waiting && !hold->paced) {
+        fill_batch(core, hold, BATCH_SIZE, batch);
+    }
+    return true;
+}
+
+/* Commands. */
+
+/* Has 'cover' wait for 'version' in place of older ones, which may end it. */
+static void
+advance_cover(struct attendre_core *core, struct attendre_cover *cover,
+              struct attendre_set *set, uint64_t version)
+{
+    if (version > cover->version) {
+        cover->version = version;
+        attendre_hold_tie(cover->hold, set);
+        attendre_hold_untie_through(core, cover->hold, version - 1);
+        attendre_hold_reconsider(core, cover->hold);
+    }
+}
+
+/* Holds what 'cr' takes in 'table_id' until set 'version' is complete, which
+ * it is not yet.  Returns false if a limit forbids it. */
+static bool
+cover_entry(struct attendre_core *core, ofp_port_t in_port, uint8_t table_id,
+            const struct cls_rule *cr, uint64_t version, uint32_t size)
+{
+    struct attendre_cover *cover
+        = attendre_covers_find(&core->covers, table_id, cr);
+
+    if (!cover) {
+        size_t cost = attendre_cover_cost(cr);
+        struct attendre_hold *hold
+            = attendre_hold_open(core, ATTENDRE_HOLD_COVER, in_port, cost);
+
+        if (!hold) {
+            return false;
+        }
+        cover = attendre_covers_add(&core->covers, table_id, cr, hold);
+        hold->cover = cover;
+        attendre_budget_charge(&core->n_bytes, in_port, cost);
+    }
+
+    if (version > cover->version) {
+        advance_cover(core, cover,
+                      attendre_sets_get(&core->sets, version, size, core->now),
+                      version);
+    }
+    return true;
+}
+
+/* Algorithm 1, lines 4 to 14, for a command that names the entry 'cr' in
+ * 'table_id'.  'entry_version' is 0 if there is no such entry.  Returns true
+ * if packets are now held for it. */
+bool
+attendre_core_command(struct attendre_core *core, ofp_port_t in_port,
+                      uint8_t table_id, const struct cls_rule *cr,
+                      uint64_t version, uint32_t size, uint64_t entry_version)
+{
+    const struct attendre_set *set = attendre_sets_find(&core->sets, version);
+    bool complete = (set && set->announced
+                     ? attendre_set_is_complete(set)
+                     : entry_version == version);
+    bool held = (core->settings.enabled && !complete
+                 && entry_version <= version
+                 && cover_entry(core, in_port, table_id, cr, version, size));
+
+    core->counters.commands_received++;
+    core->counters.commands_ignored += !held;
+    return held;
+}
+
+/* Messages. */
+
+static struct attendre_set *
+announce_set(struct attendre_core *core, uint64_t version, uint32_t size)
+{
+    struct attendre_set *set = NULL;
+
+    if (version) {
+        set = attendre_sets_get(&core->sets, version, size, core->now);
+        set->announced = true;
+    }
+    return set;
+}
+
+/* Must be called before an entry of set 'version' becomes visible, which would
+ * otherwise say that the set is complete.  Ignores version 0. */
+void
+attendre_core_open_set(struct attendre_core *core, uint64_t version,
+                       uint32_t size)
+{
+    announce_set(core, version, size);
+}
+
+/* Tells 'record' that the entry 'added', of 'priority', or the removal of one
+ * if that is NULL, may have changed what its packets hit. */
+static void
+update_flow(struct attendre_core *core, struct attendre_flow *record,
+            struct attendre_entry *added, int priority)
+{
+    struct attendre_hold *hold = record->hold;
+    const struct attendre_cover *cover = hold->cover;
+    int covered = cover ? cover->cr.priority : INT_MIN;
+    struct attendre_hit hit;
+
+    attendre_flow_lookup(core, record, &hit);
+    if (!attendre_hold_catches_lookups(hold)) {
+        if (hold->state == ATTENDRE_RELAYING && !hit.miss) {
+            attendre_hold_destroy(core, hold);
+        }
+        return;
+    }
+
+    /* The new entry need not be what the first packet hits: it can match on
+     * what differs within a flow, such as TCP flags. */
+    if (added && priority > covered) {
+        attendre_hold_mark(core, hold, added);
+    }
+    if (hit.priority > covered
+        && (!hit.miss || hold->state == ATTENDRE_DRAINING)) {
+        attendre_hold_mark(core, hold, hit.entry);
+    }
+
+    if (hold->state == ATTENDRE_DRAINING) {
+        if (hold->paced && !hit.miss) {
+            hold->paced = false;
+            attendre_hold_schedule_drain(core, hold);
+        }
+        return;
+    }
+
+    if (!hit.miss && hit.priority >= covered
+        && (!cover || hit.version >= cover->version)) {
+        attendre_hold_tie(hold, attendre_sets_find(&core->sets, hit.version));
+    }
+    if (hold->kind == ATTENDRE_HOLD_MISS) {
+        hold->ruled = !hit.miss;
+        attendre_hold_reconsider(core, hold);
+    }
+}
+
+/* Algorithm 2, line 12: the entry 'cr' in 'table_id' was 'added' with
+ * 'version', or removed if 'added' is NULL. */
+void
+attendre_core_entry_changed(struct attendre_core *core, uint8_t table_id,
+                            const struct cls_rule *cr,
+                            struct attendre_entry *added, uint64_t version)
+{
+    struct attendre_flow **records;
+    size_t n;
+
+    if (added) {
+        struct attendre_cover *cover
+            = attendre_covers_find(&core->covers, table_id, cr);
+
+        if (cover) {
+            advance_cover(core, cover,
+                          attendre_sets_find(&core->sets, version), version);
+        }
+    }
+
+    /* Only a hold with just the one flow can be destroyed on the way. */
+    n = attendre_flows_match(&core->flows, table_id, &cr->match, &records);
+    for (size_t i = 0; i < n; i++) {
+        update_flow(core, records[i], added, cr->priority);
+    }
+    free(records);
+}
+
+/* The entry 'cr' in 'table_id', which had 'buffer_action', was removed or
+ * replaced, by a message of set 'version' if that is nonzero. */
+void
+attendre_core_buffer_removed(struct attendre_core *core,
+                             uint64_t buffer_action, uint8_t table_id,
+                             const struct cls_rule *cr, uint64_t version)
+{
+    const struct attendre_set *set = attendre_sets_find(&core->sets, version);
+    struct attendre_hold *hold = find_buffer_hold(core, buffer_action);
+
+    /* The cover takes the hold's packets as they drain. */
+    if (set && !attendre_set_is_complete(set)) {
+        cover_entry(core, OFPP_NONE, table_id, cr, version, set->size);
+    }
+    if (hold) {
+        attendre_hold_leave_entry(core, hold);
+    }
+}
+
+/* A message of set 'version' (0 for none) is about to send on the packet in
+ * buffer 'buffer_id'. */
+void
+attendre_core_first_packet_due(struct attendre_core *core, uint32_t buffer_id,
+                               uint64_t version, uint32_t size)
+{
+    struct attendre_hold *hold = find_first_packet_hold(core, buffer_id);
+
+    if (hold) {
+        attendre_hold_tie(hold, announce_set(core, version, size));
+        attendre_hold_reconsider(core, hold);
+    }
+}
+
+/* Algorithm 2, lines 13 to 16, and Algorithm 3, lines 6 to 9. */
+static void
+count_message(struct attendre_core *core, struct attendre_set *set,
+              uint32_t size)
+{
+    struct attendre_tie *tie;
+
+    if (attendre_set_is_complete(set)) {
+        core->counters.messages_surplus++;
+        return;
+    }
+
+    attendre_sets_count(&core->sets, set, size, core->now);
+    core->counters.messages_wrong_size += size != set->size;
+    if (!attendre_set_is_complete(set)) {
+        return;
+    }
+
+    core->counters.sets_completed++;
+    LIST_FOR_EACH_SAFE (tie, set_node, &set->ties) {
+        struct attendre_hold *hold = tie->hold;
+
+        attendre_hold_untie(core, tie);
+        if (ovs_list_is_empty(&hold->ties)) {
+            attendre_hold_end(core, hold, ATTENDRE_RELEASE);
+        }
+    }
+}
+
+/* A message of set 'version' (0 for none) has succeeded, and the packet in
+ * buffer 'buffer_id' (0 for none) has gone its way. */
+void
+attendre_core_message_done(struct attendre_core *core, uint32_t buffer_id,
+                           uint64_t version, uint32_t size)
+{
+    struct attendre_hold *hold = find_first_packet_hold(core, buffer_id);
+
+    if (hold) {
+        hold->returned = true;
+        attendre_hold_reconsider(core, hold);
+    }
+    if (version) {
+        count_message(core, announce_set(core, version, size), size);
+    }
+}

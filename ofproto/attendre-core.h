@@ -1,0 +1,224 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_CORE_H
+#define ATTENDRE_CORE_H 1
+
+/* Attendre's state machine, one for each bridge.
+ *
+ * It does no I/O, takes no locks and reads no clock.  Its client sets the
+ * time, reports events, and collects work: questions to put to the controller,
+ * and batches of packets to send on.  It learns what the flow tables say
+ * through "struct attendre_tables".
+ *
+ *
+ * Holds
+ * =====
+ *
+ * A hold is a queue of packets.  It is opened by a table miss, by a cover (see
+ * attendre-covers.h), or by a "buffer" action, and goes through these states:
+ *
+ *     WAITING ---> DRAINING ---> gone
+ *                      |           ^
+ *                      +--> RELAYING    (a miss that is still a miss)
+ *
+ *
+ * Order
+ * =====
+ *
+ * The client must show the core every packet that misses, that a cover takes,
+ * or that hits a marked entry, and must cache none of those outcomes.  The
+ * core marks each entry that a held flow can hit, before that entry becomes
+ * visible, and until the hold has drained.  So no packet gets around a hold.
+ *
+ * A hold stays in place while it drains, so packets that come meanwhile queue
+ * behind it.  Only one of its batches is out at a time.
+ *
+ * Where a flow is in several holds, its packets pass through them from the
+ * oldest to the newest.
+ *
+ *
+ * Thread-safety
+ * =============
+ *
+ * The client must serialize all calls, and keep the tables that the core sees
+ * from changing except just before attendre_core_entry_changed(). */
+
+#include "attendre-budget.h"
+#include "attendre-buffers.h"
+#include "attendre-covers.h"
+#include "attendre-flows.h"
+#include "attendre-sets.h"
+#include "attendre-settings.h"
+#include "heap.h"
+
+struct attendre_entry;
+struct attendre_hold;
+struct attendre_packet;
+
+/* Member, name in "attendre/show". */
+#define ATTENDRE_COUNTERS                                               \
+    COUNTER(holds_opened,           "holds-opened")                     \
+    COUNTER(holds_timed_out,        "holds-timed-out")                  \
+    COUNTER(packet_ins,             "packet-ins")                       \
+    COUNTER(packets_taken,          "packets-taken")                    \
+    COUNTER(packets_released,       "packets-released")                 \
+    COUNTER(packets_handed_back,    "packets-handed-back")              \
+    COUNTER(packets_dropped_buffer, "packets-dropped-buffer")           \
+    COUNTER(packets_dropped_overflow, "packets-dropped-overflow")       \
+    COUNTER(packets_dropped_pipeline, "packets-dropped-pipeline")       \
+    COUNTER(max_flows_reached,      "max-flows-reached")                \
+    COUNTER(max_packets_reached,    "max-packets-reached")              \
+    COUNTER(max_bytes_reached,      "max-bytes-reached")                \
+    COUNTER(sets_completed,         "sets-completed")                   \
+    COUNTER(sets_abandoned,         "sets-abandoned")                   \
+    COUNTER(messages_surplus,       "messages-surplus")                 \
+    COUNTER(messages_wrong_size,    "messages-wrong-size")              \
+    COUNTER(commands_sent,          "commands-sent")                    \
+    COUNTER(commands_sent_alone,    "commands-sent-alone")              \
+    COUNTER(commands_received,      "commands-received")                \
+    COUNTER(commands_ignored,       "commands-ignored")                 \
+    COUNTER(commands_malformed,     "commands-malformed")               \
+    COUNTER(commands_forged,        "commands-forged")
+
+struct attendre_counters {
+#define COUNTER(MEMBER, NAME) uint64_t MEMBER;
+    ATTENDRE_COUNTERS
+#undef COUNTER
+};
+
+/* The result of a lookup in the flow tables. */
+struct attendre_hit {
+    struct attendre_entry *entry;   /* Each table has one for "no match". */
+    uint8_t table_id;
+    int priority;                   /* -1 for no match. */
+    uint64_t version;
+    bool miss;                      /* No match, or a table-miss entry. */
+};
+
+struct attendre_tables {
+    void (*lookup)(const struct attendre_tables *, struct flow *,
+                   struct attendre_place, struct attendre_hit *);
+
+    /* Marks nest, and keep their entry in memory. */
+    void (*mark)(struct attendre_entry *);
+    void (*unmark)(struct attendre_entry *);
+};
+
+/* Clients may read any member, set 'now', and count in 'counters'. */
+struct attendre_core {
+    const struct attendre_tables *tables;
+    struct attendre_settings settings;
+    struct attendre_counters counters;
+    long long int now;
+
+    struct ovs_list holds;          /* All of them, oldest first. */
+    struct heap timers;             /* Those that wait or relay. */
+    struct hmap buffer_holds;       /* By the ID of their "buffer" action. */
+    struct ovs_list questions;      /* Those whose packet-in is due. */
+    struct ovs_list drains[2];      /* Those with a batch due, by 'paced'. */
+    size_t n_packets;               /* Taken, and not yet sent on. */
+
+    struct attendre_budget n_holds; /* Does not count those that relay. */
+    struct attendre_budget n_bytes;
+    struct attendre_buffers buffers;
+    struct attendre_covers covers;
+    struct attendre_flows flows;
+    struct attendre_sets sets;
+};
+
+void attendre_core_init(struct attendre_core *,
+                        const struct attendre_tables *);
+void attendre_core_destroy(struct attendre_core *);
+void attendre_core_configure(struct attendre_core *,
+                             const struct attendre_settings *);
+
+void attendre_core_run(struct attendre_core *);
+long long int attendre_core_next_timeout(const struct attendre_core *);
+
+void attendre_core_flush(struct attendre_core *);
+void attendre_core_controller_gone(struct attendre_core *);
+
+/* Packets and commands (Algorithm 1). */
+
+/* A packet that has come to a lookup, or to a "buffer" action. */
+struct attendre_arrival {
+    struct flow *flow;
+    uint8_t table_id;
+    struct attendre_hit hit;
+
+    bool may_ask;               /* A miss that may open a hold. */
+    bool numbered;              /* Its packet-in would have a buffer ID. */
+    unsigned int transit_wait;
+    uint32_t first_of;          /* Buffer whose packet this is, or 0. */
+
+    uint64_t buffer_action;     /* ID of the "buffer" action, or 0. */
+    unsigned int buffer_timeout;
+};
+
+/* Packets to send on, in order. */
+struct attendre_batch {
+    struct attendre_hold *hold; /* NULL if there is no batch. */
+    struct ovs_list packets;    /* Of "struct attendre_packet"s. */
+    size_t n_packets;
+    bool after_buffer;          /* Go on after "buffer", or look up again? */
+
+    /* The client's report. */
+    size_t n_dropped;
+    bool raised_packet_in;
+
+    /* Once finished: did other threads add to the hold meanwhile? */
+    bool contended;
+};
+
+struct attendre_hold *attendre_core_find_hold(struct attendre_core *,
+                                              const struct attendre_arrival *);
+bool attendre_core_would_ask(const struct attendre_core *,
+                             const struct attendre_arrival *);
+bool attendre_core_receive(struct attendre_core *,
+                           const struct attendre_arrival *,
+                           struct attendre_packet *, struct attendre_batch *);
+bool attendre_core_command(struct attendre_core *, ofp_port_t in_port,
+                           uint8_t table_id, const struct cls_rule *,
+                           uint64_t version, uint32_t size,
+                           uint64_t entry_version);
+
+/* Messages (Algorithms 2 and 3). */
+
+void attendre_core_open_set(struct attendre_core *, uint64_t version,
+                            uint32_t size);
+void attendre_core_entry_changed(struct attendre_core *, uint8_t table_id,
+                                 const struct cls_rule *,
+                                 struct attendre_entry *added,
+                                 uint64_t version);
+void attendre_core_buffer_removed(struct attendre_core *,
+                                  uint64_t buffer_action, uint8_t table_id,
+                                  const struct cls_rule *, uint64_t version);
+void attendre_core_first_packet_due(struct attendre_core *, uint32_t buffer_id,
+                                    uint64_t version, uint32_t size);
+void attendre_core_message_done(struct attendre_core *, uint32_t buffer_id,
+                                uint64_t version, uint32_t size);
+
+/* Work for the client. */
+
+struct attendre_packet *attendre_core_next_question(struct attendre_core *,
+                                                    uint32_t *buffer_id);
+bool attendre_core_start_batch(struct attendre_core *, bool paced,
+                               size_t max_packets, struct attendre_batch *);
+bool attendre_core_finish_batch(struct attendre_core *,
+                                struct attendre_batch *, bool go_on);
+
+#endif /* attendre-core.h */

@@ -1,0 +1,365 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#include <config.h>
+
+#include "attendre-flows.h"
+
+#include "flow.h"
+#include "hindex.h"
+#include "openvswitch/match.h"
+#include "openvswitch/meta-flow.h"
+#include "ovs-thread.h"
+#include "packets.h"
+#include "util.h"
+
+/* Controllers use few distinct masks.  One that cycles through more than this
+ * many makes its flow-mods rebuild indexes. */
+#define MAX_INDEXES 16
+
+/* The flows, hashed under the mask of some match.  An index learns of new
+ * flows only when it is next used, so a packet pays nothing for it, and a
+ * flow-mod pays for each flow at most once. */
+struct flow_index {
+    struct ovs_list list_node;          /* In 'indexes'. */
+    struct flow_wildcards masks[2];     /* By is_fragment(). */
+    struct hindex nodes;
+    uint64_t serial;                    /* Has the records up to this one. */
+};
+
+struct index_node {
+    struct hindex_node node;            /* In 'index->nodes'. */
+    struct ovs_list record_node;        /* In 'record->index_nodes'. */
+    struct flow_index *index;
+    struct attendre_flow *record;
+};
+
+/* The fields that tell flows apart, by is_fragment(). */
+static struct flow_wildcards key_masks[2];
+
+static void
+key_masks_init(void)
+{
+    struct flow_wildcards *wc = &key_masks[true];
+
+    WC_MASK_FIELD(wc, in_port.ofp_port);
+    WC_MASK_FIELD(wc, tunnel.ip_src);
+    WC_MASK_FIELD(wc, tunnel.ip_dst);
+    WC_MASK_FIELD(wc, tunnel.ipv6_src);
+    WC_MASK_FIELD(wc, tunnel.ipv6_dst);
+    WC_MASK_FIELD(wc, tunnel.tun_id);
+    WC_MASK_FIELD(wc, tunnel.gbp_id);
+    WC_MASK_FIELD(wc, tunnel.metadata.opts);
+    WC_MASK_FIELD(wc, metadata);
+    WC_MASK_FIELD(wc, regs);
+    WC_MASK_FIELD(wc, pkt_mark);
+    WC_MASK_FIELD(wc, ct_zone);
+    WC_MASK_FIELD(wc, ct_mark);
+    WC_MASK_FIELD(wc, ct_label);
+    WC_MASK_FIELD(wc, packet_type);
+
+    WC_MASK_FIELD(wc, dl_src);
+    WC_MASK_FIELD(wc, dl_dst);
+    WC_MASK_FIELD(wc, dl_type);
+    for (size_t i = 0; i < FLOW_MAX_VLAN_HEADERS; i++) {
+        wc->masks.vlans[i].tci = htons(VLAN_VID_MASK | VLAN_CFI);
+    }
+    for (size_t i = 0; i < FLOW_MAX_MPLS_LABELS; i++) {
+        wc->masks.mpls_lse[i] = htonl(MPLS_LABEL_MASK);
+    }
+    WC_MASK_FIELD(wc, nsh.path_hdr);
+
+    WC_MASK_FIELD(wc, nw_src);
+    WC_MASK_FIELD(wc, nw_dst);
+    WC_MASK_FIELD(wc, ipv6_src);
+    WC_MASK_FIELD(wc, ipv6_dst);
+
+    key_masks[false] = *wc;
+    wc = &key_masks[false];
+    WC_MASK_FIELD(wc, nw_proto);
+    WC_MASK_FIELD(wc, tp_src);
+    WC_MASK_FIELD(wc, tp_dst);
+}
+
+static bool
+is_fragment(const struct flow *flow)
+{
+    return (flow->nw_frag & FLOW_NW_FRAG_ANY) != 0;
+}
+
+static uint32_t
+key_hash(const struct flow *flow, uint8_t table_id)
+{
+    return flow_hash_in_wildcards(flow, &key_masks[is_fragment(flow)],
+                                  table_id);
+}
+
+/* Returns true if 'record' is a fragment's just if 'fragment' is true, and
+ * agrees with 'flow' under 'masks[fragment]'. */
+static bool
+record_matches(const struct attendre_flow *record, const struct flow *flow,
+               const struct flow_wildcards masks[2], bool fragment)
+{
+    struct flow sample;
+
+    miniflow_expand(record->sample, &sample);
+    return (is_fragment(&sample) == fragment
+            && flow_equal_except(&sample, flow, &masks[fragment]));
+}
+
+static void
+index_node_destroy(struct index_node *node)
+{
+    hindex_remove(&node->index->nodes, &node->node);
+    ovs_list_remove(&node->record_node);
+    free(node);
+}
+
+static void
+index_destroy(struct flow_index *index)
+{
+    struct index_node *node;
+
+    HINDEX_FOR_EACH_SAFE (node, node, &index->nodes) {
+        index_node_destroy(node);
+    }
+    hindex_destroy(&index->nodes);
+    ovs_list_remove(&index->list_node);
+    free(index);
+}
+
+static struct flow_index *
+index_get(struct attendre_flows *flows, const struct flow_wildcards *wc)
+{
+    struct flow_wildcards mask;
+    struct flow_index *index;
+
+    flow_wildcards_and(&mask, wc, &key_masks[false]);
+    LIST_FOR_EACH_REVERSE (index, list_node, &flows->indexes) {
+        if (flow_wildcards_equal(&index->masks[false], &mask)) {
+            ovs_list_remove(&index->list_node);
+            ovs_list_push_back(&flows->indexes, &index->list_node);
+            return index;
+        }
+    }
+
+    if (ovs_list_size(&flows->indexes) >= MAX_INDEXES) {
+        index_destroy(CONTAINER_OF(ovs_list_front(&flows->indexes),
+                                   struct flow_index, list_node));
+    }
+    index = xzalloc(sizeof *index);
+    index->masks[false] = mask;
+    flow_wildcards_and(&index->masks[true], wc, &key_masks[true]);
+    hindex_init(&index->nodes);
+    ovs_list_push_back(&flows->indexes, &index->list_node);
+    return index;
+}
+
+static uint32_t
+index_hash(const struct flow_index *index, const struct flow *flow,
+           bool fragment)
+{
+    return flow_hash_in_wildcards(flow, &index->masks[fragment], fragment);
+}
+
+static void
+index_catch_up(struct flow_index *index, const struct attendre_flows *flows)
+{
+    struct attendre_flow *record;
+
+    LIST_FOR_EACH_REVERSE (record, age_node, &flows->by_age) {
+        if (record->serial <= index->serial) {
+            break;
+        }
+
+        struct index_node *node = xmalloc(sizeof *node);
+        struct flow sample;
+
+        miniflow_expand(record->sample, &sample);
+        node->index = index;
+        node->record = record;
+        ovs_list_push_back(&record->index_nodes, &node->record_node);
+        hindex_insert(&index->nodes, &node->node,
+                      index_hash(index, &sample, is_fragment(&sample)));
+    }
+    index->serial = flows->serial;
+}
+
+void
+attendre_flows_init(struct attendre_flows *flows)
+{
+    static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
+
+    if (ovsthread_once_start(&once)) {
+        key_masks_init();
+        ovsthread_once_done(&once);
+    }
+
+    hmap_init(&flows->by_key);
+    ovs_list_init(&flows->by_age);
+    ovs_list_init(&flows->indexes);
+    flows->serial = 0;
+}
+
+/* Every record must have been removed. */
+void
+attendre_flows_destroy(struct attendre_flows *flows)
+{
+    struct flow_index *index;
+
+    LIST_FOR_EACH_SAFE (index, list_node, &flows->indexes) {
+        index_destroy(index);
+    }
+    hmap_destroy(&flows->by_key);
+}
+
+struct attendre_flow *
+attendre_flows_add(struct attendre_flows *flows, const struct flow *flow,
+                   struct attendre_place place)
+{
+    struct attendre_flow *record = xzalloc(sizeof *record);
+
+    hmap_insert(&flows->by_key, &record->key_node,
+                key_hash(flow, place.table_id));
+    ovs_list_push_back(&flows->by_age, &record->age_node);
+    ovs_list_init(&record->index_nodes);
+    record->serial = ++flows->serial;
+    record->place = place;
+    record->sample = miniflow_create(flow);
+    return record;
+}
+
+void
+attendre_flows_remove(struct attendre_flows *flows,
+                      struct attendre_flow *record)
+{
+    struct index_node *node;
+
+    LIST_FOR_EACH_SAFE (node, record_node, &record->index_nodes) {
+        index_node_destroy(node);
+    }
+    hmap_remove(&flows->by_key, &record->key_node);
+    ovs_list_remove(&record->age_node);
+    free(record->sample);
+    free(record);
+}
+
+/* For ATTENDRE_FLOWS_FOR_EACH. */
+struct attendre_flow *
+attendre_flows_next(const struct attendre_flows *flows,
+                    const struct flow *flow, uint8_t table_id,
+                    const struct attendre_flow *prev)
+{
+    struct hmap_node *node
+        = (prev
+           ? hmap_next_with_hash(&prev->key_node)
+           : hmap_first_with_hash(&flows->by_key, key_hash(flow, table_id)));
+
+    for (; node; node = hmap_next_with_hash(node)) {
+        struct attendre_flow *record
+            = CONTAINER_OF(node, struct attendre_flow, key_node);
+
+        if (record->place.table_id == table_id
+            && record_matches(record, flow, key_masks, is_fragment(flow))) {
+            return record;
+        }
+    }
+    return NULL;
+}
+
+/* Finds the flows of which some packet could hit an entry with 'minimatch' in
+ * table 'table_id'.  Returns their number, and stores them in '*recordsp',
+ * which the caller must free. */
+size_t
+attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
+                     const struct minimatch *minimatch,
+                     struct attendre_flow ***recordsp)
+{
+    size_t n = 0, allocated = 0;
+    struct flow_index *index;
+    struct match match;
+
+    *recordsp = NULL;
+    if (hmap_is_empty(&flows->by_key)) {
+        return 0;
+    }
+
+    minimatch_expand(minimatch, &match);
+    index = index_get(flows, &match.wc);
+    index_catch_up(index, flows);
+
+    for (int fragment = 0; fragment < 2; fragment++) {
+        uint32_t hash = index_hash(index, &match.flow, fragment);
+        struct index_node *node;
+
+        HINDEX_FOR_EACH_WITH_HASH (node, node, hash, &index->nodes) {
+            struct attendre_flow *record = node->record;
+
+            if (table_id >= record->place.table_id
+                && table_id <= record->place.last_table_id
+                && record_matches(record, &match.flow, index->masks,
+                                  fragment)) {
+                if (n >= allocated) {
+                    *recordsp = x2nrealloc(*recordsp, &allocated,
+                                           sizeof **recordsp);
+                }
+                (*recordsp)[n++] = record;
+            }
+        }
+    }
+    return n;
+}
+
+/* Returns the memory that 'record' takes, in a typical number of indexes. */
+size_t
+attendre_flow_cost(const struct attendre_flow *record)
+{
+    return (sizeof *record + sizeof *record->sample
+            + MINIFLOW_VALUES_SIZE(miniflow_n_values(record->sample))
+            + 2 * sizeof(struct index_node));
+}
+
+ofp_port_t
+attendre_flow_in_port(const struct attendre_flow *record)
+{
+    return MINIFLOW_GET_TYPE(record->sample, ofp_port_t, in_port.ofp_port);
+}
+
+/* Stores in 'match' those of the fields of 'record' that are worth showing. */
+void
+attendre_flow_get_match(const struct attendre_flow *record,
+                        struct match *match)
+{
+    struct flow flow;
+
+    miniflow_expand(record->sample, &flow);
+    flow_zero_wildcards(&flow, &key_masks[is_fragment(&flow)]);
+    match_init_catchall(match);
+
+    for (int id = 0; id < MFF_N_IDS; id++) {
+        const struct mf_field *field = mf_from_id(id);
+        union mf_value value;
+
+        if (!mf_is_tun_metadata(field)
+            && mf_are_prereqs_ok(field, &flow, NULL)) {
+            mf_get_value(field, &flow, &value);
+            if (!is_all_zeros(&value, field->n_bytes)) {
+                mf_set_value(field, &value, match, NULL);
+            }
+        }
+    }
+    flow_wildcards_and(&match->wc, &match->wc, &key_masks[false]);
+}

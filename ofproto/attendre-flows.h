@@ -1,0 +1,94 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_FLOWS_H
+#define ATTENDRE_FLOWS_H 1
+
+/* The flows that have packets in holds, found by packet or by match.
+ *
+ * A flow is an input port, a table, pipeline metadata, and L2, L3 and L4
+ * addresses.  All the fragments between two hosts are one flow, since later
+ * fragments have no ports and, in IPv6, no protocol.
+ *
+ * A flow can be in several holds at once, with one record for each.  Not
+ * thread-safe. */
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "openvswitch/hmap.h"
+#include "openvswitch/list.h"
+#include "openvswitch/types.h"
+
+struct attendre_hold;
+struct flow;
+struct match;
+struct minimatch;
+
+/* Where in the pipeline a flow waits. */
+struct attendre_place {
+    uint8_t table_id;           /* The lookup starts here... */
+    uint8_t last_table_id;      /* ...and misses led it this far. */
+};
+
+struct attendre_flow {
+    struct hmap_node key_node;  /* In 'by_key'. */
+    struct ovs_list age_node;   /* In 'by_age'. */
+    struct ovs_list index_nodes;
+    uint64_t serial;            /* Higher in newer records. */
+    struct attendre_place place;
+    struct miniflow *sample;    /* All the fields of the first packet. */
+
+    /* The owner's. */
+    struct attendre_hold *hold;
+    struct ovs_list hold_node;
+};
+
+struct attendre_flows {
+    struct hmap by_key;
+    struct ovs_list by_age;
+    struct ovs_list indexes;    /* Most recently used last. */
+    uint64_t serial;
+};
+
+void attendre_flows_init(struct attendre_flows *);
+void attendre_flows_destroy(struct attendre_flows *);
+
+struct attendre_flow *attendre_flows_add(struct attendre_flows *,
+                                         const struct flow *,
+                                         struct attendre_place);
+void attendre_flows_remove(struct attendre_flows *, struct attendre_flow *);
+
+struct attendre_flow *attendre_flows_next(const struct attendre_flows *,
+                                          const struct flow *,
+                                          uint8_t table_id,
+                                          const struct attendre_flow *prev);
+
+/* Iterates RECORD over the records of FLOW at TABLE_ID, in no order. */
+#define ATTENDRE_FLOWS_FOR_EACH(RECORD, FLOW, TABLE_ID, FLOWS)          \
+    for ((RECORD) = attendre_flows_next(FLOWS, FLOW, TABLE_ID, NULL);   \
+         (RECORD);                                                      \
+         (RECORD) = attendre_flows_next(FLOWS, FLOW, TABLE_ID, RECORD))
+
+size_t attendre_flows_match(struct attendre_flows *, uint8_t table_id,
+                            const struct minimatch *,
+                            struct attendre_flow ***recordsp);
+
+size_t attendre_flow_cost(const struct attendre_flow *);
+ofp_port_t attendre_flow_in_port(const struct attendre_flow *);
+void attendre_flow_get_match(const struct attendre_flow *, struct match *);
+
+#endif /* attendre-flows.h */

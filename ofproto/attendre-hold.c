@@ -1,0 +1,467 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#include <config.h>
+
+#include "attendre-hold.h"
+
+#include "attendre-packet.h"
+#include "flow.h"
+#include "util.h"
+
+/* A port may use these multiples of what is free; see attendre-budget.h. */
+#define HOLDS_MULTIPLE 8
+#define BYTES_MULTIPLE 4
+
+/* A relayed flow is idle after this long, or the timeout if that is longer. */
+#define MIN_RELAY_IDLE_MS 1000
+
+static void
+set_timer(struct attendre_core *core, struct attendre_hold *hold,
+          long long int when)
+{
+    heap_change(&core->timers, &hold->timer, LLONG_MAX - when);
+}
+
+static long long int
+deadline(const struct attendre_core *core, const struct attendre_hold *hold)
+{
+    if (hold->state == ATTENDRE_RELAYING) {
+        return hold->relayed + MAX(core->settings.timeout, MIN_RELAY_IDLE_MS);
+    }
+    return hold->opened + (hold->timeout ? hold->timeout
+                                         : core->settings.timeout);
+}
+
+static void
+unschedule(struct attendre_hold *hold)
+{
+    ovs_list_remove(&hold->work_node);
+    ovs_list_init(&hold->work_node);
+}
+
+/* Buffers that outlived their holds make way for what is held now. */
+static bool
+find_memory(struct attendre_core *core, ofp_port_t in_port, size_t n)
+{
+    while (!attendre_budget_allows(&core->n_bytes, in_port, n,
+                                   core->settings.max_bytes, BYTES_MULTIPLE)) {
+        if (!attendre_buffers_expire_oldest(&core->buffers)) {
+            core->counters.max_bytes_reached++;
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Returns a new waiting hold, or NULL if the limits leave no room for it and
+ * 'extra' more bytes.  The caller must fill it in and then reconsider it. */
+struct attendre_hold *
+attendre_hold_open(struct attendre_core *core, enum attendre_hold_kind kind,
+                   ofp_port_t in_port, size_t extra)
+{
+    struct attendre_hold *hold;
+
+    if (!attendre_budget_allows(&core->n_holds, in_port, 1,
+                                core->settings.max_flows, HOLDS_MULTIPLE)) {
+        core->counters.max_flows_reached++;
+        return NULL;
+    } else if (!find_memory(core, in_port, sizeof *hold + extra)) {
+        return NULL;
+    }
+
+    hold = xzalloc(sizeof *hold);
+    hold->kind = kind;
+    hold->state = ATTENDRE_WAITING;
+    hold->in_port = in_port;
+    hold->opened = core->now;
+    ovs_list_push_back(&core->holds, &hold->list_node);
+    ovs_list_init(&hold->work_node);
+    heap_insert(&core->timers, &hold->timer, 0);
+    ovs_list_init(&hold->packets);
+    ovs_list_init(&hold->flows);
+    ovs_list_init(&hold->ties);
+    hmapx_init(&hold->marks);
+
+    attendre_budget_charge(&core->n_holds, in_port, 1);
+    attendre_budget_charge(&core->n_bytes, in_port, sizeof *hold);
+    core->counters.holds_opened++;
+    return hold;
+}
+
+void
+attendre_flow_lookup(const struct attendre_core *core,
+                     const struct attendre_flow *record,
+                     struct attendre_hit *hit)
+{
+    struct flow flow;
+
+    miniflow_expand(record->sample, &flow);
+    core->tables->lookup(core->tables, &flow, record->place, hit);
+}
+
+void
+attendre_hold_mark(struct attendre_core *core, struct attendre_hold *hold,
+                   struct attendre_entry *entry)
+{
+    if (hmapx_add(&hold->marks, entry)) {
+        core->tables->mark(entry);
+    }
+}
+
+static void
+unmark_all(struct attendre_core *core, struct attendre_hold *hold)
+{
+    struct hmapx_node *node;
+
+    HMAPX_FOR_EACH (node, &hold->marks) {
+        core->tables->unmark(node->data);
+    }
+    hmapx_clear(&hold->marks);
+}
+
+/* Marks what the flows of 'hold' hit now, for its drain. */
+static void
+mark_hits(struct attendre_core *core, struct attendre_hold *hold)
+{
+    const struct attendre_flow *record;
+
+    LIST_FOR_EACH (record, hold_node, &hold->flows) {
+        struct attendre_hit hit;
+
+        attendre_flow_lookup(core, record, &hit);
+        attendre_hold_mark(core, hold, hit.entry);
+        hold->paced |= hit.miss;
+    }
+}
+
+/* Tells 'hold' that the entry with its "buffer" action is gone. */
+void
+attendre_hold_leave_entry(struct attendre_core *core,
+                          struct attendre_hold *hold)
+{
+    hmap_remove(&core->buffer_holds, &hold->buffer_node);
+    hold->buffer_action = 0;
+
+    if (hold->state == ATTENDRE_WAITING) {
+        attendre_hold_end(core, hold, ATTENDRE_RELEASE);
+    } else {
+        mark_hits(core, hold);
+    }
+}
+
+/* Ties 'hold' to 'set', unless that is null or complete. */
+void
+attendre_hold_tie(struct attendre_hold *hold, struct attendre_set *set)
+{
+    struct attendre_tie *tie;
+
+    if (!set || attendre_set_is_complete(set)) {
+        return;
+    }
+    LIST_FOR_EACH (tie, hold_node, &hold->ties) {
+        if (tie->set == set) {
+            return;
+        }
+    }
+
+    tie = xmalloc(sizeof *tie);
+    tie->hold = hold;
+    tie->set = set;
+    ovs_list_push_back(&hold->ties, &tie->hold_node);
+    ovs_list_push_back(&set->ties, &tie->set_node);
+}
+
+void
+attendre_hold_untie(struct attendre_core *core, struct attendre_tie *tie)
+{
+    struct attendre_set *set = tie->set;
+
+    ovs_list_remove(&tie->hold_node);
+    ovs_list_remove(&tie->set_node);
+    free(tie);
+
+    /* Commands alone must not be able to crowd out the controller's sets. */
+    if (!set->announced && ovs_list_is_empty(&set->ties)) {
+        attendre_sets_remove(&core->sets, set);
+    }
+}
+
+/* Unties 'hold' from the sets up to 'version'. */
+void
+attendre_hold_untie_through(struct attendre_core *core,
+                            struct attendre_hold *hold, uint64_t version)
+{
+    struct attendre_tie *tie;
+
+    LIST_FOR_EACH_SAFE (tie, hold_node, &hold->ties) {
+        if (tie->set->version <= version) {
+            attendre_hold_untie(core, tie);
+        }
+    }
+}
+
+/* Returns the record of 'flow' in 'hold', which it adds if need be. */
+struct attendre_flow *
+attendre_hold_get_flow(struct attendre_core *core, struct attendre_hold *hold,
+                       const struct flow *flow, struct attendre_place place)
+{
+    struct attendre_flow *record;
+
+    ATTENDRE_FLOWS_FOR_EACH (record, flow, place.table_id, &core->flows) {
+        if (record->hold == hold) {
+            return record;
+        }
+    }
+
+    record = attendre_flows_add(&core->flows, flow, place);
+    record->hold = hold;
+    ovs_list_push_back(&hold->flows, &record->hold_node);
+    attendre_budget_charge(&core->n_bytes, flow->in_port.ofp_port,
+                           attendre_flow_cost(record));
+    return record;
+}
+
+/* Returns true if 'hold' may go on waiting with 'packet' added. */
+bool
+attendre_hold_is_within_limits(struct attendre_core *core,
+                               const struct attendre_hold *hold,
+                               const struct attendre_packet *packet)
+{
+    if (hold->n_packets >= core->settings.max_packets) {
+        core->counters.max_packets_reached++;
+        return false;
+    }
+    return find_memory(core, packet->in_port, packet->cost);
+}
+
+/* 'packet->flow' must be a record of 'hold'. */
+void
+attendre_hold_push(struct attendre_core *core, struct attendre_hold *hold,
+                   struct attendre_packet *packet, bool at_head)
+{
+    ovs_list_insert(at_head ? hold->packets.next : &hold->packets,
+                    &packet->list_node);
+    hold->n_packets++;
+    attendre_budget_charge(&core->n_bytes, packet->in_port, packet->cost);
+}
+
+struct attendre_packet *
+attendre_hold_pop(struct attendre_core *core, struct attendre_hold *hold)
+{
+    struct attendre_packet *packet
+        = CONTAINER_OF(ovs_list_pop_front(&hold->packets),
+                       struct attendre_packet, list_node);
+
+    hold->n_packets--;
+    attendre_budget_refund(&core->n_bytes, packet->in_port, packet->cost);
+    return packet;
+}
+
+/* Undoes all that makes 'hold' wait, except its cover. */
+static void
+stop_waiting(struct attendre_core *core, struct attendre_hold *hold)
+{
+    struct attendre_buffer *first = hold->first;
+
+    attendre_hold_untie_through(core, hold, UINT64_MAX);
+    heap_remove(&core->timers, &hold->timer);
+    unschedule(hold);
+
+    if (first) {
+        if (!hold->asked) {
+            struct attendre_packet *packet
+                = attendre_buffers_take(&core->buffers, first);
+
+            packet->flow = attendre_hold_oldest_flow(hold);
+            attendre_hold_push(core, hold, packet, true);
+            core->counters.packets_taken++;
+            core->n_packets++;
+            first->numbered = false;
+        }
+        attendre_buffers_detach(&core->buffers, first,
+                                core->now + ATTENDRE_LINGER_MS);
+        hold->first = NULL;
+    }
+    hold->state = ATTENDRE_DRAINING;
+}
+
+static void
+remove_cover(struct attendre_core *core, struct attendre_hold *hold)
+{
+    if (hold->cover) {
+        attendre_budget_refund(&core->n_bytes, hold->in_port,
+                               attendre_cover_cost(&hold->cover->cr));
+        attendre_covers_remove(&core->covers, hold->cover);
+        hold->cover = NULL;
+    }
+}
+
+/* Destroys 'hold' and any packets in it.  No batch of it may be out. */
+void
+attendre_hold_destroy(struct attendre_core *core, struct attendre_hold *hold)
+{
+    struct attendre_flow *record;
+
+    if (hold->state == ATTENDRE_RELAYING) {
+        heap_remove(&core->timers, &hold->timer);
+    } else {
+        if (hold->state == ATTENDRE_WAITING) {
+            stop_waiting(core, hold);
+        }
+        attendre_budget_refund(&core->n_holds, hold->in_port, 1);
+    }
+    remove_cover(core, hold);
+    if (hold->buffer_action) {
+        hmap_remove(&core->buffer_holds, &hold->buffer_node);
+    }
+
+    while (hold->n_packets) {
+        attendre_packet_destroy(attendre_hold_pop(core, hold));
+        core->n_packets--;
+    }
+    LIST_FOR_EACH_POP (record, hold_node, &hold->flows) {
+        attendre_budget_refund(&core->n_bytes, attendre_flow_in_port(record),
+                               attendre_flow_cost(record));
+        attendre_flows_remove(&core->flows, record);
+    }
+    unmark_all(core, hold);
+    hmapx_destroy(&hold->marks);
+
+    attendre_budget_refund(&core->n_bytes, hold->in_port, sizeof *hold);
+    ovs_list_remove(&hold->work_node);
+    ovs_list_remove(&hold->list_node);
+    free(hold);
+}
+
+/* To ask again about a flow that the controller gave no rule would only delay
+ * it again. */
+static bool
+should_relay(const struct attendre_core *core,
+             const struct attendre_hold *hold)
+{
+    struct attendre_hit hit;
+
+    if (hold->kind != ATTENDRE_HOLD_MISS || !hold->may_relay
+        || !core->settings.enabled) {
+        return false;
+    }
+    attendre_flow_lookup(core, attendre_hold_oldest_flow(hold), &hit);
+    return hit.miss;
+}
+
+/* Queues the draining 'hold' for its next batch or, if it is empty, is done
+ * with it, which may destroy it. */
+void
+attendre_hold_schedule_drain(struct attendre_core *core,
+                             struct attendre_hold *hold)
+{
+    if (hold->busy) {
+        return;
+    }
+
+    unschedule(hold);
+    if (hold->n_packets) {
+        ovs_list_push_back(&core->drains[hold->paced], &hold->work_node);
+    } else if (should_relay(core, hold)) {
+        unmark_all(core, hold);
+        attendre_budget_refund(&core->n_holds, hold->in_port, 1);
+        hold->state = ATTENDRE_RELAYING;
+        hold->relayed = core->now;
+        heap_insert(&core->timers, &hold->timer,
+                    LLONG_MAX - deadline(core, hold));
+    } else {
+        attendre_hold_destroy(core, hold);
+    }
+}
+
+/* Ends the waiting 'hold', which may destroy it. */
+void
+attendre_hold_end(struct attendre_core *core, struct attendre_hold *hold,
+                  enum attendre_ending ending)
+{
+    stop_waiting(core, hold);
+    hold->ending = ending;
+
+    /* The marks take over from the cover, so they come first. */
+    if (hold->n_packets && attendre_hold_catches_lookups(hold)) {
+        mark_hits(core, hold);
+    }
+    remove_cover(core, hold);
+    attendre_hold_schedule_drain(core, hold);
+}
+
+/* Decides what the waiting 'hold' does next, after any change to it.  May end
+ * it. */
+void
+attendre_hold_reconsider(struct attendre_core *core,
+                         struct attendre_hold *hold)
+{
+    long long int when = deadline(core, hold);
+    bool question_due = false;
+
+    if (!ovs_list_is_empty(&hold->ties)
+        || hold->kind == ATTENDRE_HOLD_BUFFER) {
+        /* Only the sets, or the entry, end it before its time. */
+    } else if (hold->kind == ATTENDRE_HOLD_COVER
+               || (hold->ruled && (hold->returned || !hold->asked))) {
+        attendre_hold_end(core, hold, ATTENDRE_RELEASE);
+        return;
+    } else if (!hold->asked) {
+        question_due = hold->ask_at <= core->now;
+        if (!question_due) {
+            when = MIN(when, hold->ask_at);
+        }
+    } else if (hold->ruled || (hold->returned && !hold->first_waits)) {
+        if (!hold->half_since) {
+            hold->half_since = core->now;
+        }
+        when = MIN(when, hold->half_since + core->settings.grace);
+    } else {
+        hold->half_since = 0;
+    }
+
+    if (!question_due) {
+        unschedule(hold);
+    } else if (ovs_list_is_empty(&hold->work_node)) {
+        ovs_list_push_back(&core->questions, &hold->work_node);
+    }
+    set_timer(core, hold, when);
+}
+
+/* Handles the expiry of the timer of 'hold', which may destroy it. */
+void
+attendre_hold_expire(struct attendre_core *core, struct attendre_hold *hold)
+{
+    long long int when = deadline(core, hold);
+
+    if (hold->state == ATTENDRE_RELAYING) {
+        if (when > core->now) {
+            set_timer(core, hold, when);
+        } else {
+            attendre_hold_destroy(core, hold);
+        }
+    } else if (attendre_hold_timer(&hold->timer) >= when) {
+        core->counters.holds_timed_out++;
+        attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
+    } else if (!hold->asked) {
+        attendre_hold_reconsider(core, hold);
+    } else {
+        /* The grace period is over. */
+        attendre_hold_end(core, hold, (hold->ruled ? ATTENDRE_RELEASE
+                                                   : ATTENDRE_HAND_BACK));
+    }
+}

@@ -1,0 +1,155 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_HOLD_H
+#define ATTENDRE_HOLD_H 1
+
+/* The life of one hold, for the core's own use.  See attendre-core.h. */
+
+#include "attendre-core.h"
+#include "hmapx.h"
+
+/* How long buffer IDs outlive their holds, and open sets the timeout. */
+#define ATTENDRE_LINGER_MS 5000
+
+enum OVS_PACKED_ENUM attendre_hold_kind {
+    ATTENDRE_HOLD_MISS,
+    ATTENDRE_HOLD_COVER,
+    ATTENDRE_HOLD_BUFFER,
+};
+
+enum OVS_PACKED_ENUM attendre_hold_state {
+    ATTENDRE_WAITING,
+    ATTENDRE_DRAINING,
+    ATTENDRE_RELAYING,          /* Empty.  The flow passes unheld. */
+};
+
+enum OVS_PACKED_ENUM attendre_ending {
+    ATTENDRE_RELEASE,           /* What it waited for has come. */
+    ATTENDRE_HAND_BACK,         /* It has not. */
+};
+
+/* Keeps a hold waiting until a set is complete. */
+struct attendre_tie {
+    struct ovs_list hold_node;
+    struct ovs_list set_node;
+    struct attendre_hold *hold;
+    struct attendre_set *set;
+};
+
+struct attendre_hold {
+    struct ovs_list list_node;  /* In the core's 'holds'. */
+    struct ovs_list work_node;  /* In 'questions', in 'drains', or alone. */
+    struct heap_node timer;     /* In 'timers', unless draining. */
+
+    enum attendre_hold_kind kind;
+    enum attendre_hold_state state;
+    ofp_port_t in_port;         /* Pays for the hold. */
+    unsigned int timeout;       /* In ms, or 0 for the bridge's. */
+    long long int opened;
+
+    struct ovs_list packets;
+    size_t n_packets;
+    struct ovs_list flows;
+    struct ovs_list ties;
+    struct hmapx marks;         /* Of "struct attendre_entry"s. */
+
+    /* While draining. */
+    enum attendre_ending ending;
+    bool paced;                 /* Its packets become packet-ins. */
+    bool busy;                  /* A batch is out... */
+    bool contended;             /* ...and packets came meanwhile. */
+
+    /* ATTENDRE_HOLD_MISS. */
+    bool asked;                 /* The packet-in went out. */
+    bool returned;              /* The first packet came back... */
+    bool first_waits;           /* ...and missed again. */
+    bool ruled;                 /* The flow no longer misses. */
+    bool may_relay;
+    long long int ask_at;
+    long long int half_since;   /* Has had half an answer since, or 0. */
+    long long int relayed;      /* Time of the last packet relayed. */
+    struct attendre_buffer *first;  /* While waiting. */
+
+    /* ATTENDRE_HOLD_COVER, while waiting. */
+    struct attendre_cover *cover;
+
+    /* ATTENDRE_HOLD_BUFFER, while its entry stands. */
+    uint64_t buffer_action;
+    struct hmap_node buffer_node;   /* In the core's 'buffer_holds'. */
+};
+
+struct attendre_hold *attendre_hold_open(struct attendre_core *,
+                                         enum attendre_hold_kind,
+                                         ofp_port_t in_port, size_t extra);
+void attendre_hold_end(struct attendre_core *, struct attendre_hold *,
+                       enum attendre_ending);
+void attendre_hold_destroy(struct attendre_core *, struct attendre_hold *);
+
+void attendre_hold_reconsider(struct attendre_core *, struct attendre_hold *);
+void attendre_hold_expire(struct attendre_core *, struct attendre_hold *);
+
+struct attendre_flow *attendre_hold_get_flow(struct attendre_core *,
+                                             struct attendre_hold *,
+                                             const struct flow *,
+                                             struct attendre_place);
+void attendre_hold_push(struct attendre_core *, struct attendre_hold *,
+                        struct attendre_packet *, bool at_head);
+struct attendre_packet *attendre_hold_pop(struct attendre_core *,
+                                          struct attendre_hold *);
+bool attendre_hold_is_within_limits(struct attendre_core *,
+                                    const struct attendre_hold *,
+                                    const struct attendre_packet *);
+void attendre_hold_schedule_drain(struct attendre_core *,
+                                  struct attendre_hold *);
+
+void attendre_hold_tie(struct attendre_hold *, struct attendre_set *);
+void attendre_hold_untie(struct attendre_core *, struct attendre_tie *);
+void attendre_hold_untie_through(struct attendre_core *,
+                                 struct attendre_hold *, uint64_t version);
+
+void attendre_hold_mark(struct attendre_core *, struct attendre_hold *,
+                        struct attendre_entry *);
+void attendre_hold_leave_entry(struct attendre_core *, struct attendre_hold *);
+
+void attendre_flow_lookup(const struct attendre_core *,
+                          const struct attendre_flow *, struct attendre_hit *);
+
+/* Returns true if packets at a lookup must queue behind those of their flow in
+ * 'hold'.  While a "buffer" entry stands, only that action adds to its hold:
+ * the actions before it have to run first. */
+static inline bool
+attendre_hold_catches_lookups(const struct attendre_hold *hold)
+{
+    return hold->state != ATTENDRE_RELAYING && !hold->buffer_action;
+}
+
+/* Returns the first flow in 'hold'.  A hold that a miss opened has no other. */
+static inline struct attendre_flow *
+attendre_hold_oldest_flow(const struct attendre_hold *hold)
+{
+    return CONTAINER_OF(ovs_list_front(&hold->flows), struct attendre_flow,
+                        hold_node);
+}
+
+static inline long long int
+attendre_hold_timer(const struct heap_node *timer)
+{
+    /* The heap has its largest priority on top. */
+    return LLONG_MAX - timer->priority;
+}
+
+#endif /* attendre-hold.h */

@@ -1,0 +1,114 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#include <config.h>
+
+#include "attendre-packet.h"
+
+#include "dp-packet.h"
+#include "ofproto-dpif-rid.h"
+#include "util.h"
+
+/* 'state' must belong to a recirculation ID. */
+static const struct frozen_state *
+state_ref(const struct frozen_state *state)
+{
+    /* The ID of a packet-out's state has already lost its last reference. */
+    return (recirc_id_node_try_ref_rcu(recirc_id_node_from_state(state))
+            ? state
+            : &recirc_id_node_find(recirc_alloc_id_ctx(state))->state);
+}
+
+/* Packets share states.  The first to keep one alive pays for it, which is the
+ * one that shares it with no more than the translation that made it. */
+static size_t
+state_cost(const struct frozen_state *state)
+{
+    const struct recirc_id_node *node = recirc_id_node_from_state(state);
+
+    return (ovs_refcount_read(&node->refcount) > 2
+            ? 0
+            : (sizeof *node + state->stack_size + state->ofpacts_len
+               + state->action_set_len + state->userdata_len));
+}
+
+/* Returns a copy of 'packet', which stopped in 'state'. */
+struct attendre_packet *
+attendre_packet_create(const struct dp_packet *packet,
+                       const struct frozen_state *state, unsigned int mru)
+{
+    size_t size = dp_packet_size(packet);
+    size_t md_size = (offsetof(struct pkt_metadata, tunnel)
+                      + flow_tnl_size(&packet->md.tunnel));
+    struct attendre_packet *p = xmalloc(sizeof *p + size + md_size);
+
+    p->flow = NULL;
+    p->state = state_ref(state);
+    p->in_port = state->metadata.in_port;
+    p->mru = mru;
+    p->cost = sizeof *p + size + md_size + state_cost(p->state);
+
+    p->offload_flags = (*dp_packet_ol_flags_ptr(packet)
+                        & DP_PACKET_OL_SUPPORTED_MASK
+                        & ~DP_PACKET_OL_FLOW_MARK);
+    p->rss_hash = (dp_packet_rss_valid(packet)
+                   ? dp_packet_get_rss_hash(packet) : 0);
+    p->packet_type = packet->packet_type;
+    p->size = size;
+    p->md_size = md_size;
+    memcpy(p->data, dp_packet_data(packet), size);
+    memcpy(p->data + size, &packet->md, md_size);
+    return p;
+}
+
+struct attendre_packet *
+attendre_packet_clone(const struct attendre_packet *old)
+{
+    struct attendre_packet *p
+        = xmemdup(old, sizeof *old + old->size + old->md_size);
+
+    p->state = state_ref(old->state);
+    return p;
+}
+
+void
+attendre_packet_destroy(struct attendre_packet *p)
+{
+    if (p) {
+        recirc_id_node_unref(recirc_id_node_from_state(p->state));
+        free(p);
+    }
+}
+
+/* Returns 'p' as a new packet for the datapath, not yet parsed. */
+struct dp_packet *
+attendre_packet_restore(const struct attendre_packet *p)
+{
+    /* The headroom aligns the L3 header. */
+    struct dp_packet *packet
+        = dp_packet_clone_data_with_headroom(p->data, p->size, 2);
+
+    memset(&packet->md, 0, sizeof packet->md);
+    memcpy(&packet->md, p->data + p->size, p->md_size);
+
+    /* The connection may be gone by now.  Its state is in the metadata. */
+    pkt_metadata_init_conn(&packet->md);
+
+    dp_packet_set_rss_hash(packet, p->rss_hash);
+    *dp_packet_ol_flags_ptr(packet) = p->offload_flags;
+    packet->packet_type = p->packet_type;
+    return packet;
+}

@@ -1,0 +1,61 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_PACKET_H
+#define ATTENDRE_PACKET_H 1
+
+/* A stored packet, with the state of the pipeline that it stopped in.
+ *
+ * It takes one allocation, outside any DPDK mempool, and only as much metadata
+ * as the packet has. */
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "openvswitch/list.h"
+#include "openvswitch/types.h"
+
+struct attendre_flow;
+struct dp_packet;
+struct frozen_state;
+
+struct attendre_packet {
+    /* The owner's. */
+    struct ovs_list list_node;
+    struct attendre_flow *flow;
+
+    const struct frozen_state *state;   /* Holds a reference. */
+    ofp_port_t in_port;
+    uint16_t mru;               /* For the kernel, if it reassembled this. */
+    uint32_t cost;              /* Memory, overhead included. */
+
+    uint64_t offload_flags;
+    uint32_t rss_hash;
+    ovs_be32 packet_type;
+    uint32_t size;
+    uint32_t md_size;
+    uint8_t data[];             /* 'size' bytes, then 'md_size' of metadata. */
+};
+
+struct attendre_packet *attendre_packet_create(const struct dp_packet *,
+                                               const struct frozen_state *,
+                                               unsigned int mru);
+struct attendre_packet *attendre_packet_clone(const struct attendre_packet *);
+void attendre_packet_destroy(struct attendre_packet *);
+
+struct dp_packet *attendre_packet_restore(const struct attendre_packet *);
+
+#endif /* attendre-packet.h */
