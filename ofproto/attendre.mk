@@ -1,1 +1,42 @@
 # The switch: holds, sets and their settings.
+
+ofproto_libofproto_la_SOURCES += \
+	ofproto/attendre-budget.c \
+	ofproto/attendre-budget.h \
+	ofproto/attendre-buffers.c \
+	ofproto/attendre-buffers.h \
+	ofproto/attendre-cache.c \
+	ofproto/attendre-cache.h \
+	ofproto/attendre-commands.c \
+	ofproto/attendre-connmgr.inc \
+	ofproto/attendre-core.c \
+	ofproto/attendre-core.h \
+	ofproto/attendre-covers.c \
+	ofproto/attendre-covers.h \
+	ofproto/attendre-entries.c \
+	ofproto/attendre-flows.c \
+	ofproto/attendre-flows.h \
+	ofproto/attendre-gate.c \
+	ofproto/attendre-gate.h \
+	ofproto/attendre-hold.c \
+	ofproto/attendre-hold.h \
+	ofproto/attendre-messages.c \
+	ofproto/attendre-miss.c \
+	ofproto/attendre-packet.c \
+	ofproto/attendre-packet.h \
+	ofproto/attendre-private.h \
+	ofproto/attendre-resume.c \
+	ofproto/attendre-sets.c \
+	ofproto/attendre-sets.h \
+	ofproto/attendre-settings.h \
+	ofproto/attendre-unixctl.c \
+	ofproto/attendre-upcall.inc \
+	ofproto/attendre-xlate.inc \
+	ofproto/attendre.c \
+	ofproto/attendre.h
+
+lib_libopenvswitch_la_SOURCES += lib/attendre-dpif-netdev.inc
+
+vswitchd_ovs_vswitchd_SOURCES += \
+	vswitchd/attendre-config.c \
+	vswitchd/attendre-config.h

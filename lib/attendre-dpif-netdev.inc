@@ -1,0 +1,102 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Gives a command a receive batch of its own.  This is part of dpif-netdev.c.
+ *
+ * The datapath classifies a whole batch before it executes any of it, except
+ * that it executes an upcall's packet at once.  So the packet in a command
+ * would overtake those before it, and those after it would already have chosen
+ * the datapath flows that the command is about to evict.
+ *
+ * A command is never cached, so packets that hit a cache pay nothing here. */
+
+#include "attendre-frame.h"
+
+static void dp_netdev_input_part(struct dp_netdev_pmd_thread *,
+                                 struct dp_packet_batch *, bool md_is_valid,
+                                 odp_port_t, struct dp_packet_batch *rest);
+
+static inline bool
+attendre_is_command(const struct dp_packet *packet)
+{
+    const struct eth_header *eth = dp_packet_eth(packet);
+
+    return (OVS_UNLIKELY(eth && eth->eth_type == htons(ETH_TYPE_ATTENDRE))
+            && attendre_frame_resembles_command(packet));
+}
+
+/* 'missed' has the packets that missed the caches, and 'index_map' their
+ * places among the '*n_flows' in 'flow_map', which go on from 'n_batches'
+ * batches of hits.  Moves to 'rest', in order, all from the first command on,
+ * or all after it if nothing is before it. */
+static inline void
+attendre_split_batch(struct dp_packet_batch *missed, const uint8_t *index_map,
+                     const struct dp_packet_flow_map *flow_map,
+                     size_t *n_flows, size_t n_batches,
+                     struct dp_packet_batch *rest)
+{
+    size_t n_missed = dp_packet_batch_size(missed);
+    size_t i = 0, cut;
+
+    while (i < n_missed && !attendre_is_command(missed->packets[i])) {
+        i++;
+    }
+    if (OVS_LIKELY(i == n_missed)) {
+        return;
+    }
+
+    cut = index_map[i];
+    if (!cut && !n_batches) {
+        cut = i = 1;
+    }
+
+    missed->count = i;
+    for (size_t j = cut; j < *n_flows; j++) {
+        dp_packet_batch_add(rest, (flow_map[j].flow ? flow_map[j].packet
+                                                    : missed->packets[i++]));
+    }
+    rest->trunc = missed->trunc;
+    *n_flows = cut;
+}
+
+static void
+attendre_input_rest(struct dp_netdev_pmd_thread *pmd,
+                    struct dp_packet_batch *rest)
+{
+    while (!dp_packet_batch_is_empty(rest)) {
+        struct dp_packet_batch part = *rest;
+
+        /* Another thread may release what the command holds. */
+        dp_netdev_pmd_flush_output_packets(pmd, true);
+
+        dp_packet_batch_init(rest);
+        dp_netdev_input_part(pmd, &part, true, 0, rest);
+    }
+}
+
+static inline void
+dp_netdev_input__(struct dp_netdev_pmd_thread *pmd,
+                  struct dp_packet_batch *packets, bool md_is_valid,
+                  odp_port_t port_no)
+{
+    struct dp_packet_batch rest;
+
+    dp_packet_batch_init(&rest);
+    dp_netdev_input_part(pmd, packets, md_is_valid, port_no, &rest);
+    if (OVS_UNLIKELY(!dp_packet_batch_is_empty(&rest))) {
+        attendre_input_rest(pmd, &rest);
+    }
+}

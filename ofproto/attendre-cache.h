@@ -1,0 +1,70 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_CACHE_H
+#define ATTENDRE_CACHE_H 1
+
+/* Keeps a command from being outrun by a datapath flow that is cached already.
+ *
+ * The cure is to translate every datapath flow at once and evict the stale
+ * ones.  That is dear, so this keeps a summary of what has been cached, which
+ * shows that under a reactive controller it is rarely needed.
+ *
+ * Thread-safe. */
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "openvswitch/types.h"
+#include "ovs-atomic.h"
+
+struct cls_rule;
+struct udpif;
+
+/* Datapath flows match on Ethertype, so that cached ARP says nothing of IP. */
+enum attendre_cache_class {
+    ATTENDRE_CACHE_IPV4,
+    ATTENDRE_CACHE_IPV6,
+    ATTENDRE_CACHE_OTHER,
+    ATTENDRE_CACHE_N_CLASSES
+};
+
+struct attendre_cache_table {
+    /* Lowest priority that a cached lookup ended at; -1 for no match. */
+    atomic_int lowest[ATTENDRE_CACHE_N_CLASSES];
+
+    /* A change to the table may have outdated a cached lookup. */
+    atomic_bool stale;
+};
+
+struct attendre_cache {
+    struct attendre_cache_table tables[UINT8_MAX + 1];
+    atomic_count n_sweeping;
+};
+
+void attendre_cache_init(struct attendre_cache *);
+
+void attendre_cache_note(struct attendre_cache *, uint8_t table_id,
+                         ovs_be16 dl_type, int priority);
+void attendre_cache_outdate(struct attendre_cache *, uint8_t table_id);
+
+bool attendre_cache_is_stale(struct attendre_cache *, uint8_t table_id);
+bool attendre_cache_has_below(struct attendre_cache *, uint8_t table_id,
+                              const struct cls_rule *);
+
+void attendre_cache_sweep(struct attendre_cache *, struct udpif *);
+
+#endif /* attendre-cache.h */

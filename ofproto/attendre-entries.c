@@ -1,0 +1,510 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Attendre's view of the flow tables: lookups, marks, changes, and the state
+ * of the "encap" and "buffer" actions in entries. */
+
+#include <config.h>
+
+#include "attendre-private.h"
+
+#include "attendre-actions.h"
+#include "timeval.h"
+
+/* An "encap" or "buffer" action of an entry that is in a table.  Copies of the
+ * action, in frozen states, refer to it by ID. */
+struct live_action {
+    struct hmap_node node;      /* In 'live_actions'. */
+    uint64_t id;
+    uint64_t fired_by;          /* The gates' token, or 0. */
+};
+
+/* A rule that was inserted or removed, in a version yet to be published.  A
+ * bundle that fails undoes it with the opposite change. */
+struct attendre_change {
+    struct ovs_list list_node;  /* In 'changes'. */
+    struct rule *rule;          /* Holds a reference. */
+    bool inserted;
+    uint64_t set_version;       /* Of the flow-mod, or 0. */
+    uint32_t set_size;
+};
+
+static struct attendre *
+attendre_cast(const struct attendre_tables *tables)
+{
+    return CONTAINER_OF(tables, struct attendre, tables);
+}
+
+static const struct ofpact_attendre *
+find_action(const struct rule *rule, enum attendre_action_type type)
+{
+    const struct rule_actions *actions = rule_get_actions(rule);
+
+    return attendre_find_action(actions->ofpacts, actions->ofpacts_len, type);
+}
+
+uint64_t
+attendre_rule_version(const struct rule *rule)
+{
+    const struct ofpact_attendre *set = find_action(rule,
+                                                    ATTENDRE_MESSAGE_SET);
+
+    return set ? set->version : 0;
+}
+
+/* Lookups and marks. */
+
+/* Does 'lookup' for 'flow', which it leaves as it was, without counting it.
+ * Returns the rule, and describes it in '*hit'. */
+struct rule_dpif *
+attendre_lookup(struct attendre *a, ovs_version_t version,
+                const struct attendre_lookup *lookup, struct flow *flow,
+                struct flow_wildcards *wc, struct attendre_hit *hit)
+{
+    struct ofproto_dpif *ofproto = a->ofproto;
+    struct rule_dpif *rule;
+
+    hit->table_id = lookup->table_id;
+    rule = rule_dpif_lookup_from_table(ofproto, version, flow, wc, NULL,
+                                       &hit->table_id, lookup->in_port,
+                                       lookup->may_packet_in,
+                                       lookup->honor_table_miss, NULL);
+
+    if (rule == ofproto->miss_rule || rule == ofproto->no_packet_in_rule) {
+        hit->entry = &a->no_match[hit->table_id];
+        hit->priority = -1;
+        hit->miss = true;
+    } else {
+        hit->entry = &rule->up.attendre;
+        hit->priority = (rule == ofproto->drop_frags_rule
+                         ? INT_MAX : rule->up.cr.priority);
+        hit->miss = attendre_rule_is_miss(a, rule);
+    }
+    hit->version = 0;
+    return rule;
+}
+
+static void
+tables_lookup(const struct attendre_tables *tables, struct flow *flow,
+              struct attendre_place place, struct attendre_hit *hit)
+    OVS_NO_THREAD_SAFETY_ANALYSIS /* The core runs under the mutex. */
+{
+    struct attendre *a = attendre_cast(tables);
+    struct attendre_lookup lookup = {
+        .in_port = flow->in_port.ofp_port,
+        .table_id = place.table_id,
+        .honor_table_miss = place.last_table_id > place.table_id,
+    };
+    struct rule_dpif *rule;
+
+    /* The TLV table can change while a flow waits. */
+    flow->tunnel.metadata.tab = ofproto_get_tun_tab(&a->ofproto->up);
+    rule = attendre_lookup(a, a->version, &lookup, flow, NULL, hit);
+    hit->version = attendre_rule_version(&rule->up);
+}
+
+static struct rule *
+entry_rule(struct attendre_entry *entry)
+{
+    return entry->no_match ? NULL : CONTAINER_OF(entry, struct rule, attendre);
+}
+
+static void
+tables_mark(struct attendre_entry *entry)
+{
+    ofproto_rule_ref(entry_rule(entry));
+    atomic_count_inc(&entry->n_marks);
+}
+
+static void
+tables_unmark(struct attendre_entry *entry)
+{
+    atomic_thread_fence(memory_order_release);
+    atomic_count_dec(&entry->n_marks);
+    ofproto_rule_unref(entry_rule(entry));
+}
+
+/* Must follow attendre_is_covered(), because marks take over from a cover. */
+bool
+attendre_is_marked(const struct attendre_hit *hit)
+{
+    atomic_thread_fence(memory_order_acquire);
+    return atomic_count_get(&hit->entry->n_marks) != 0;
+}
+
+/* Returns true if a cover could have ended, for an entry that is not yet in
+ * 'version'.  Must follow attendre_is_covered(). */
+bool
+attendre_missed_covers(const struct attendre *a, ovs_version_t version)
+{
+    ovs_version_t covered_version;
+
+    atomic_read(&CONST_CAST(struct attendre *, a)->covered_version,
+                &covered_version);
+    return version < covered_version;
+}
+
+/* A lookup that started in 'table_id' and gave 'hit' is going to be cached. */
+void
+attendre_note_cached(struct attendre *a, uint8_t table_id,
+                     const struct attendre_hit *hit, ovs_be16 dl_type)
+{
+    bool cached;
+
+    for (; table_id < hit->table_id; table_id++) {
+        attendre_cache_note(&a->cache, table_id, dl_type, -1);
+    }
+    attendre_cache_note(&a->cache, table_id, dl_type, hit->priority);
+
+    atomic_read_relaxed(&hit->entry->cached, &cached);
+    if (!cached) {
+        atomic_store_relaxed(&hit->entry->cached, true);
+    }
+}
+
+/* Live actions. */
+
+static struct ofpact_attendre *
+action_with_id(const struct ofpact *ofpact)
+{
+    return (ofpact->type == OFPACT_ATTENDRE && !attendre_is_message_set(ofpact)
+            ? ofpact_get_ATTENDRE(ofpact)
+            : NULL);
+}
+
+static struct live_action *
+live_action_find(const struct attendre *a, uint64_t id)
+    OVS_REQUIRES(a->mutex)
+{
+    struct live_action *live;
+
+    HMAP_FOR_EACH_IN_BUCKET (live, node, hash_uint64(id), &a->live_actions) {
+        if (live->id == id) {
+            return live;
+        }
+    }
+    return NULL;
+}
+
+/* 'rule' must not be visible yet, unless its actions have their IDs. */
+static void
+assign_ids(struct attendre *a, struct rule *rule)
+    OVS_REQUIRES(ofproto_mutex, a->mutex)
+{
+    static uint64_t last_id OVS_GUARDED_BY(ofproto_mutex);
+    const struct rule_actions *actions = rule_get_actions(rule);
+    const struct ofpact *ofpact;
+
+    OFPACT_FOR_EACH_FLATTENED (ofpact, actions->ofpacts,
+                               actions->ofpacts_len) {
+        struct ofpact_attendre *action = action_with_id(ofpact);
+
+        if (action && !action->id) {
+            struct live_action *live = xzalloc(sizeof *live);
+
+            live->id = action->id = ++last_id;
+            hmap_insert(&a->live_actions, &live->node, hash_uint64(live->id));
+            rule->attendre.has_ids = true;
+        }
+    }
+}
+
+static void
+retire_ids(struct attendre *a, const struct rule *rule)
+    OVS_REQUIRES(a->mutex)
+{
+    const struct rule_actions *actions = rule_get_actions(rule);
+    const struct ofpact *ofpact;
+
+    OFPACT_FOR_EACH_FLATTENED (ofpact, actions->ofpacts,
+                               actions->ofpacts_len) {
+        const struct ofpact_attendre *action = action_with_id(ofpact);
+        struct live_action *live = (action ? live_action_find(a, action->id)
+                                           : NULL);
+
+        if (live) {
+            hmap_remove(&a->live_actions, &live->node);
+            free(live);
+        }
+    }
+}
+
+/* Returns true if the entry with action 'id' stands, and it has not fired. */
+bool
+attendre_action_is_live(const struct attendre *a, uint64_t id)
+{
+    const struct live_action *live = live_action_find(a, id);
+
+    return live && !live->fired_by;
+}
+
+/* ID 0 is a packet-out's "encap", which has just the one packet. */
+bool
+attendre_encap_is_armed(struct attendre *a, uint64_t id)
+{
+    bool armed = true;
+
+    if (id) {
+        ovs_mutex_lock(&a->mutex);
+        armed = attendre_action_is_live(a, id);
+        ovs_mutex_unlock(&a->mutex);
+    }
+    return armed;
+}
+
+/* Returns true if the packet with 'token' is the one that "encap" 'id' fires
+ * for. */
+bool
+attendre_fire_encap(struct attendre *a, uint64_t id, uint64_t token)
+{
+    struct live_action *live = live_action_find(a, id);
+
+    if (live && !live->fired_by) {
+        live->fired_by = token;
+    }
+    return !id || (live && live->fired_by == token);
+}
+
+static void
+put_unfired(const struct attendre *a, const struct ofpact *ofpacts,
+            size_t ofpacts_len, struct ofpbuf *out)
+    OVS_REQUIRES(a->mutex)
+{
+    const struct ofpact *ofpact;
+
+    OFPACT_FOR_EACH (ofpact, ofpacts, ofpacts_len) {
+        const struct ofpact_attendre *action = action_with_id(ofpact);
+
+        if (ofpact->type == OFPACT_WRITE_ACTIONS
+            || ofpact->type == OFPACT_CLONE) {
+            const struct ofpact_nest *nest
+                = ALIGNED_CAST(const struct ofpact_nest *, ofpact);
+            size_t start = out->size;
+            struct ofpact *copy;
+
+            ofpbuf_put(out, nest, offsetof(struct ofpact_nest, actions));
+            put_unfired(a, nest->actions, ofpact_nest_get_action_len(nest),
+                        out);
+            copy = ofpbuf_at_assert(out, start, sizeof *copy);
+            copy->len = out->size - start;
+        } else if (!action || action->type != ATTENDRE_ENCAP
+                   || attendre_action_is_live(a, action->id)) {
+            ofpbuf_put(out, ofpact, OFPACT_ALIGN(ofpact->len));
+        }
+    }
+}
+
+/* Like rule_get_actions(), but without the "encap"s that have fired.  The
+ * result is RCU-protected. */
+const struct rule_actions *
+attendre_rule_get_actions(const struct rule *rule)
+{
+    const struct rule_actions *actions = rule_get_actions(rule);
+    struct attendre *a = rule->ofproto->attendre;
+
+    if (rule->attendre.has_ids) {
+        uint64_t stub[1024 / 8];
+        struct ofpbuf unfired = OFPBUF_STUB_INITIALIZER(stub);
+
+        ovs_mutex_lock(&a->mutex);
+        put_unfired(a, actions->ofpacts, actions->ofpacts_len, &unfired);
+        ovs_mutex_unlock(&a->mutex);
+
+        actions = rule_actions_create(unfired.data, unfired.size);
+        ovsrcu_postpone(free, CONST_CAST(struct rule_actions *, actions));
+        ofpbuf_uninit(&unfired);
+    }
+    return actions;
+}
+
+/* Changes. */
+
+static void
+add_change(struct rule *rule, bool inserted)
+    OVS_REQUIRES(ofproto_mutex)
+{
+    struct attendre *a = rule->ofproto->attendre;
+    struct attendre_change *change;
+
+    if (!attendre_is_active(a) && !rule->attendre.has_ids) {
+        return;
+    }
+
+    change = xzalloc(sizeof *change);
+    change->rule = rule;
+    change->inserted = inserted;
+    if (a->flow_mod) {
+        change->set_version = a->flow_mod->version;
+        change->set_size = a->flow_mod->size;
+    }
+    ofproto_rule_ref(rule);
+
+    ovs_mutex_lock(&a->mutex);
+    if (inserted) {
+        assign_ids(a, rule);
+    }
+    ovs_list_push_back(&a->changes, &change->list_node);
+    ovs_mutex_unlock(&a->mutex);
+}
+
+void
+attendre_rule_inserted(struct rule *rule)
+{
+    add_change(rule, true);
+}
+
+void
+attendre_rule_removed(struct rule *rule)
+{
+    add_change(rule, false);
+}
+
+static void
+change_destroy(struct attendre_change *change)
+{
+    ovs_list_remove(&change->list_node);
+    ofproto_rule_unref(change->rule);
+    free(change);
+}
+
+static bool
+change_holds_in(const struct attendre_change *change, ovs_version_t version)
+{
+    return (cls_rule_visible_in_version(&change->rule->cr, version)
+            == change->inserted);
+}
+
+/* The datapath flows of a rule that idled out carry no packets to misdirect,
+ * and under a reactive controller nearly every rule ends that way. */
+static bool
+rule_is_idle(struct rule *rule, long long int now)
+{
+    struct rule_dpif *rule_dpif = CONTAINER_OF(rule, struct rule_dpif, up);
+    long long int used;
+    int idle_timeout;
+
+    ovs_mutex_lock(&rule->mutex);
+    idle_timeout = rule->idle_timeout;
+    ovs_mutex_unlock(&rule->mutex);
+
+    ovs_mutex_lock(&rule_dpif->stats_mutex);
+    used = rule_dpif->stats.used;
+    ovs_mutex_unlock(&rule_dpif->stats_mutex);
+
+    return idle_timeout && now > used + idle_timeout * 1000LL;
+}
+
+static void
+apply_insertion(struct attendre *a, struct rule *rule)
+    OVS_REQUIRES(a->mutex)
+{
+    attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr,
+                                &rule->attendre, attendre_rule_version(rule));
+
+    if (attendre_cache_has_below(&a->cache, rule->table_id, &rule->cr)) {
+        attendre_cache_outdate(&a->cache, rule->table_id);
+    }
+
+    /* No packet may slip past a new "buffer" or "encap". */
+    a->sweep_due |= (rule->attendre.has_ids
+                     && attendre_cache_is_stale(&a->cache, rule->table_id));
+}
+
+static void
+apply_removal(struct attendre *a, struct rule *rule, uint64_t set_version)
+    OVS_REQUIRES(a->mutex)
+{
+    const struct ofpact_attendre *buffer = find_action(rule, ATTENDRE_BUFFER);
+    bool cached;
+
+    if (buffer) {
+        attendre_core_buffer_removed(&a->core, buffer->id, rule->table_id,
+                                     &rule->cr, set_version);
+    }
+    retire_ids(a, rule);
+    attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr, NULL, 0);
+
+    atomic_read_relaxed(&rule->attendre.cached, &cached);
+    if (cached && !rule_is_idle(rule, a->core.now)) {
+        attendre_cache_outdate(&a->cache, rule->table_id);
+    }
+}
+
+/* Must be called just before the tables of 'version' become visible, so that
+ * no packet can hit a new entry before it is marked. */
+void
+attendre_publish(struct attendre *a, ovs_version_t version)
+{
+    struct attendre_change *change;
+
+    attendre_lock(a);
+    a->version = version;
+
+    LIST_FOR_EACH (change, list_node, &a->changes) {
+        if (change_holds_in(change, version)) {
+            attendre_core_open_set(&a->core, change->set_version,
+                                   change->set_size);
+        }
+    }
+
+    if (a->core.covers.n) {
+        atomic_store(&a->covered_version, version);
+    }
+
+    LIST_FOR_EACH_SAFE (change, list_node, &a->changes) {
+        if (!change_holds_in(change, version)) {
+            if (change_holds_in(change, OVS_VERSION_MAX)) {
+                continue;       /* It comes later in a bundle. */
+            }
+        } else if (change->inserted) {
+            apply_insertion(a, change->rule);
+        } else if (change_holds_in(change, OVS_VERSION_MAX)) {
+            apply_removal(a, change->rule, change->set_version);
+        }
+        change_destroy(change);
+    }
+    attendre_unlock(a);
+}
+
+void
+attendre_entries_init(struct attendre *a)
+    OVS_NO_THREAD_SAFETY_ANALYSIS
+{
+    a->tables = (struct attendre_tables) {
+        .lookup = tables_lookup,
+        .mark = tables_mark,
+        .unmark = tables_unmark,
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(a->no_match); i++) {
+        a->no_match[i].no_match = true;
+    }
+    hmap_init(&a->live_actions);
+    ovs_list_init(&a->changes);
+}
+
+void
+attendre_entries_clear(struct attendre *a)
+{
+    struct attendre_change *change;
+    struct live_action *live;
+
+    LIST_FOR_EACH_SAFE (change, list_node, &a->changes) {
+        change_destroy(change);
+    }
+    HMAP_FOR_EACH_POP (live, node, &a->live_actions) {
+        free(live);
+    }
+}

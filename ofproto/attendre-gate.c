@@ -1,0 +1,288 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* What happens to a packet at a gate.  See attendre-gate.h. */
+
+#include <config.h>
+
+#include "attendre-private.h"
+
+#include "attendre-packet.h"
+#include "dp-packet.h"
+#include "ofproto-dpif-rid.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/vlog.h"
+
+VLOG_DEFINE_THIS_MODULE(attendre_gate);
+
+/* A gate resets translation's own count of steps, so these end a loop: the
+ * gates that a packet may pass in a row, and with all its copies. */
+#define MAX_DEPTH 128
+#define MAX_GATES 4096
+
+/* Beyond a hold's first depth, a thread that drains it is being fed by
+ * another, and must get back to its own ports. */
+#define MAX_TAKEOVER_BATCHES 512
+
+struct gate_count {
+    unsigned int nesting;
+    unsigned int total;
+};
+
+DEFINE_STATIC_PER_THREAD_DATA(struct gate_count, gate_count, { 0 });
+
+/* Like the flow tables, covers do not see the ports of a first fragment unless
+ * the bridge says so. */
+static void
+hide_fragment_ports(const struct attendre *a, struct flow *flow)
+{
+    if (flow->nw_frag & FLOW_NW_FRAG_ANY
+        && a->ofproto->up.frag_handling != OFPUTIL_FRAG_NX_MATCH) {
+        flow->tp_src = flow->tp_dst = 0;
+    }
+}
+
+/* Returns true if a cover takes 'flow' from the 'hit' that 'lookup' gave. */
+bool
+attendre_is_covered(const struct attendre *a,
+                    const struct attendre_lookup *lookup,
+                    const struct attendre_hit *hit, struct flow *flow,
+                    struct flow_wildcards *wc)
+{
+    ofp_port_t in_port = flow->in_port.ofp_port;
+    ovs_be16 tp_src = flow->tp_src;
+    ovs_be16 tp_dst = flow->tp_dst;
+    bool covered;
+
+    flow->in_port.ofp_port = lookup->in_port;
+    hide_fragment_ports(a, flow);
+    covered = attendre_covers_lookup(a->covers, lookup->table_id,
+                                     hit->table_id, hit->priority, flow, wc);
+    flow->in_port.ofp_port = in_port;
+    flow->tp_src = tp_src;
+    flow->tp_dst = tp_dst;
+    return covered;
+}
+
+/* Describes a packet at 'gate' to the core, by the tables as they are now and
+ * not as translation saw them.  Modifies 'flow' and refers to it. */
+static void
+describe_arrival(struct attendre *a, const struct attendre_gate *gate,
+                 struct flow *flow, struct attendre_arrival *arrival)
+    OVS_REQUIRES(a->mutex)
+{
+    bool is_control = attendre_flow_is_control(flow);
+    const struct rule_dpif *rule;
+
+    *arrival = (struct attendre_arrival) {
+        .flow = flow,
+        .table_id = gate->lookup.table_id,
+        .first_of = gate->first_of,
+        .transit_wait
+            = attendre_get_port(a, flow->in_port.ofp_port).transit_wait,
+    };
+
+    rule = attendre_lookup(a, a->version, &gate->lookup, flow, NULL,
+                           &arrival->hit);
+    flow->in_port.ofp_port = gate->lookup.in_port;
+    hide_fragment_ports(a, flow);
+
+    if (gate->type == ATTENDRE_GATE_BUFFER
+        && attendre_action_is_live(a, gate->buffer_action)) {
+        arrival->buffer_action = gate->buffer_action;
+        arrival->buffer_timeout = gate->buffer_timeout;
+    } else if (arrival->hit.miss && !is_control) {
+        arrival->may_ask = attendre_miss_may_ask(a, gate, rule, flow->dl_type,
+                                                 &arrival->numbered);
+    }
+}
+
+/* For ofproto/trace: says in 's' what 'gate' would do to 'flow', if anything.
+ * Returns true if the packet would stop there. */
+bool
+attendre_explain(struct attendre *a, const struct attendre_gate *gate,
+                 const struct flow *flow_, struct ds *s)
+{
+    struct attendre_arrival arrival;
+    const struct attendre_hold *hold;
+    struct flow flow = *flow_;
+    bool stops = true;
+
+    attendre_lock(a);
+    describe_arrival(a, gate, &flow, &arrival);
+    hold = attendre_core_find_hold(&a->core, &arrival);
+    if (hold) {
+        ds_put_cstr(s, "Attendre holds the packet: ");
+        attendre_format_hold(a, hold, s);
+    } else if (arrival.buffer_action) {
+        ds_put_cstr(s, "Attendre holds the packet until the entry changes.");
+    } else if (!attendre_core_would_ask(&a->core, &arrival)) {
+        stops = false;
+    } else if (arrival.transit_wait) {
+        ds_put_format(s, "Attendre holds the packet, and raises a packet-in "
+                      "if no entry comes in %u ms.", arrival.transit_wait);
+    } else {
+        ds_put_cstr(s, "Attendre raises one packet-in, and holds the rest of "
+                    "the flow.");
+        stops = false;
+    }
+    attendre_unlock(a);
+    return stops;
+}
+
+/* A "buffer" action with nothing after it drops what it cannot hold. */
+static bool
+ends_at_buffer(const struct attendre_packet *packet)
+{
+    return !attendre_state_gate(packet->state)->rest_len;
+}
+
+/* Sends on the packets in 'batch', and reports on them there. */
+void
+attendre_send_batch(struct attendre *a, struct attendre_batch *batch,
+                    ovs_version_t version)
+{
+    struct attendre_xlate_in how = {
+        .bypass = !batch->after_buffer,
+        .after_buffer = batch->after_buffer,
+    };
+    struct gate_count *count = gate_count_get();
+    unsigned int total = count->total;
+    struct attendre_packet *packet;
+
+    LIST_FOR_EACH_POP (packet, list_node, &batch->packets) {
+        if (batch->after_buffer && ends_at_buffer(packet)) {
+            attendre_packet_destroy(packet);
+            batch->n_dropped++;
+        } else {
+            count->total = 0;
+            batch->raised_packet_in |= attendre_resume_stored(a, packet,
+                                                              version, how);
+        }
+    }
+    count->total = total;
+}
+
+/* Drains the hold that 'batch' is from, in a thread that receives its flow. */
+static void
+take_over_drain(struct attendre *a, struct attendre_batch *batch,
+                ovs_version_t version)
+{
+    for (int i = 1; batch->hold; i++) {
+        attendre_send_batch(a, batch, version);
+
+        attendre_lock(a);
+        attendre_core_finish_batch(&a->core, batch, i < MAX_TAKEOVER_BATCHES);
+        version = a->version;
+        attendre_unlock(a);
+    }
+}
+
+/* Holds or resumes 'packet', which is at a lookup or a "buffer" action and has
+ * the fields in 'headers'.  'first_of' is the buffer it came from, or 0. */
+void
+attendre_offer(struct attendre *a, struct attendre_packet *packet,
+               const struct flow *headers, uint32_t first_of)
+{
+    const struct frozen_state *state = packet->state;
+    const struct attendre_gate *gate = attendre_state_gate(state);
+    struct attendre_arrival arrival;
+    struct attendre_batch batch;
+    struct flow flow = *headers;
+    ovs_version_t version;
+    bool taken, dropped;
+
+    if (!state->conntracked) {
+        flow_clear_conntrack(&flow);
+    }
+    frozen_metadata_to_flow(&a->ofproto->up, &state->metadata, &flow);
+    flow.actset_output = gate->actset_output;
+    flow.recirc_id = 0;
+
+    attendre_lock(a);
+    describe_arrival(a, gate, &flow, &arrival);
+    if (first_of) {
+        arrival.first_of = first_of;
+    }
+    taken = attendre_core_receive(&a->core, &arrival, packet, &batch);
+    dropped = !taken && arrival.buffer_action && ends_at_buffer(packet);
+    if (dropped) {
+        a->core.counters.packets_taken++;
+        a->core.counters.packets_dropped_buffer++;
+    }
+    version = a->version;
+    attendre_unlock(a);
+
+    if (taken) {
+        take_over_drain(a, &batch, version);
+    } else if (dropped) {
+        attendre_packet_destroy(packet);
+    } else {
+        attendre_resume_stored(a, packet, version, (struct attendre_xlate_in) {
+            .bypass = !arrival.buffer_action,
+            .after_buffer = arrival.buffer_action != 0,
+            .first_of = first_of,
+        });
+    }
+}
+
+static void
+drop_at_gate(struct attendre *a, const char *why)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+
+    VLOG_WARN_RL(&rl, "%s: dropping a packet %s", a->ofproto->up.name, why);
+
+    ovs_mutex_lock(&a->mutex);
+    a->core.counters.packets_taken++;
+    a->core.counters.packets_dropped_pipeline++;
+    ovs_mutex_unlock(&a->mutex);
+}
+
+/* Handles 'packet', with the fields in 'flow', which the datapath has brought
+ * to the gate in the frozen state 'recirc_id'. */
+void
+attendre_gate_upcall(struct attendre *a, uint32_t recirc_id,
+                     const struct dp_packet *packet, const struct flow *flow,
+                     unsigned int mru)
+{
+    const struct recirc_id_node *node = recirc_id_node_find(recirc_id);
+    struct gate_count *count = gate_count_get();
+    const struct attendre_gate *gate;
+
+    if (!node || node->state.userdata_len < sizeof *gate) {
+        drop_at_gate(a, "whose pipeline state has expired");
+        return;
+    }
+
+    gate = attendre_state_gate(&node->state);
+    count->total = count->nesting ? count->total + 1 : 0;
+    if (gate->depth >= MAX_DEPTH || count->total >= MAX_GATES) {
+        drop_at_gate(a, "that loops in the pipeline");
+        return;
+    }
+
+    count->nesting++;
+    if (gate->type == ATTENDRE_GATE_INGRESS) {
+        attendre_ingress(a, packet, &node->state, mru);
+    } else if (gate->type == ATTENDRE_GATE_OUTPUT) {
+        attendre_output(a, packet, &node->state, mru);
+    } else {
+        attendre_offer(a, attendre_packet_create(packet, &node->state, mru),
+                       flow, 0);
+    }
+    count->nesting--;
+}

@@ -1,0 +1,202 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Which lookups are table misses, and which of those may open a hold. */
+
+#include <config.h>
+
+#include "attendre-private.h"
+
+#include <sys/types.h>
+#include <netinet/in.h>
+#include <netinet/icmp6.h>
+
+#include "attendre-actions.h"
+#include "dhcp.h"
+#include "packets.h"
+
+#define ETH_TYPE_EAPOL 0x888e
+#define ETH_TYPE_LLDP 0x88cc
+#define ETH_TYPE_CFM 0x8902
+#define ETH_TYPE_BDDP 0x8942    /* Link discovery in Floodlight and ONOS. */
+
+#define DHCPV6_CLIENT_PORT 546
+#define DHCPV6_SERVER_PORT 547
+
+/* How an entry whose only effect is a packet-in raises it. */
+struct miss_entry {
+    const struct ofpact *to_controller;
+    bool clears_action_set;
+    bool in_action_set;
+};
+
+static bool
+goes_to_controller(const struct ofpact *ofpact)
+{
+    if (ofpact->type == OFPACT_CONTROLLER) {
+        const struct ofpact_controller *c = ofpact_get_CONTROLLER(ofpact);
+
+        return !c->pause && !c->controller_id
+               && c->meter_id == NX_CTLR_NO_METER;
+    }
+    return (ofpact->type == OFPACT_OUTPUT
+            && ofpact_get_OUTPUT(ofpact)->port == OFPP_CONTROLLER);
+}
+
+static bool
+parse_miss_entry(const struct rule_dpif *rule, struct miss_entry *entry)
+{
+    const struct rule_actions *actions = rule_get_actions(&rule->up);
+    const struct ofpact *ofpact;
+    bool in_action_set = false;
+
+    memset(entry, 0, sizeof *entry);
+    OFPACT_FOR_EACH_FLATTENED (ofpact, actions->ofpacts,
+                               actions->ofpacts_len) {
+        if (goes_to_controller(ofpact) && !entry->to_controller) {
+            entry->to_controller = ofpact;
+            entry->in_action_set = in_action_set;
+        } else if (ofpact->type == OFPACT_WRITE_ACTIONS) {
+            in_action_set = true;
+        } else if (ofpact->type == OFPACT_CLEAR_ACTIONS) {
+            entry->clears_action_set = true;
+        } else if (ofpact->type != OFPACT_NOTE
+                   && !attendre_is_message_set(ofpact)) {
+            return false;
+        }
+    }
+    return entry->to_controller != NULL;
+}
+
+/* Returns true if 'rule', from a flow table, counts as a table miss. */
+bool
+attendre_rule_is_miss(const struct attendre *a, const struct rule_dpif *rule)
+{
+    struct miss_entry entry;
+    int miss_priority;
+
+    atomic_read_relaxed(&CONST_CAST(struct attendre *, a)->miss_priority,
+                        &miss_priority);
+    return (rule->up.cr.priority <= miss_priority
+            && parse_miss_entry(rule, &entry));
+}
+
+/* Returns the reason that translation would give the packet-in. */
+static enum ofp_packet_in_reason
+packet_in_reason(const struct attendre_gate *gate,
+                 const struct rule_dpif *rule, const struct miss_entry *entry)
+{
+    enum ofp_packet_in_reason reason
+        = (entry->to_controller->type == OFPACT_CONTROLLER
+           ? ofpact_get_CONTROLLER(entry->to_controller)->reason
+           : gate->in_packet_out ? OFPR_PACKET_OUT
+           : gate->in_action_set || entry->in_action_set ? OFPR_ACTION_SET
+           : OFPR_ACTION);
+
+    return (reason == OFPR_ACTION && rule_is_table_miss(&rule->up)
+            ? OFPR_EXPLICIT_MISS
+            : reason);
+}
+
+static bool
+type_is_control(ovs_be16 dl_type)
+{
+    switch (ntohs(dl_type)) {
+    case ETH_TYPE_ARP:
+    case ETH_TYPE_RARP:
+    case ETH_TYPE_LLDP:
+    case ETH_TYPE_BDDP:
+    case ETH_TYPE_LACP:
+    case ETH_TYPE_CFM:
+    case ETH_TYPE_EAPOL:
+        return true;
+    default:
+        return false;
+    }
+}
+
+/* Returns true if a miss at 'gate', which gave 'rule', may open a hold for
+ * some packets of 'dl_type'.  If so, sets '*numbered' to whether the
+ * controller may want a buffer ID.
+ *
+ * Datapath flows always match on Ethertype, so a false result can be cached.
+ * attendre_flow_is_control() has the last word on each packet. */
+bool
+attendre_miss_may_ask(const struct attendre *a,
+                      const struct attendre_gate *gate,
+                      const struct rule_dpif *rule, ovs_be16 dl_type,
+                      bool *numbered)
+{
+    const struct ofproto_dpif *ofproto = a->ofproto;
+    struct miss_entry entry;
+    uint32_t listening;
+
+    if (!attendre_is_enabled(a) || type_is_control(dl_type)
+        || ofproto->up.controller_meter_id != UINT32_MAX
+        || !parse_miss_entry(rule, &entry)) {
+        return false;
+    }
+
+    /* The packet must go nowhere else, and reach the controller unchanged. */
+    if (gate->outputs_follow
+        || (!entry.clears_action_set
+            && (entry.in_action_set ? !gate->action_set_is_empty
+                                    : gate->action_set_outputs))) {
+        return false;
+    }
+
+    /* On an implicit miss, each connection has its own 'miss_send_len'. */
+    *numbered = (rule == ofproto->miss_rule
+                 || (entry.to_controller->type == OFPACT_CONTROLLER
+                     ? ofpact_get_CONTROLLER(entry.to_controller)->max_len
+                     : ofpact_get_OUTPUT(entry.to_controller)->max_len)
+                    != OFPCML12_NO_BUFFER);
+
+    atomic_read_relaxed(&CONST_CAST(struct attendre *, a)->listening,
+                        &listening);
+    return listening & (1u << packet_in_reason(gate, rule, &entry));
+}
+
+static bool
+is_dhcp_port(ovs_be16 dl_type, ovs_be16 port)
+{
+    return (dl_type == htons(ETH_TYPE_IP)
+            ? (port == htons(DHCP_CLIENT_PORT)
+               || port == htons(DHCP_SERVER_PORT))
+            : (port == htons(DHCPV6_CLIENT_PORT)
+               || port == htons(DHCPV6_SERVER_PORT)));
+}
+
+/* Returns true for what a controller consumes packet by packet, and so must
+ * never be held on a miss. */
+bool
+attendre_flow_is_control(const struct flow *flow)
+{
+    if (type_is_control(flow->dl_type) || eth_addr_is_reserved(flow->dl_dst)) {
+        return true;
+    } else if (!is_ip_any(flow)) {
+        return false;
+    } else if (is_icmpv6(flow, NULL)) {
+        uint16_t type = ntohs(flow->tp_src);
+
+        /* Multicast listener discovery, then neighbor discovery. */
+        return (type >= MLD_QUERY && type <= ND_REDIRECT)
+               || type == MLD2_REPORT;
+    }
+    return (is_igmp(flow, NULL)
+            || (flow->nw_proto == IPPROTO_UDP
+                && is_dhcp_port(flow->dl_type, flow->tp_dst)));
+}

@@ -1,0 +1,130 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_PRIVATE_H
+#define ATTENDRE_PRIVATE_H 1
+
+/* What the files that join the core to a bridge share.
+ *
+ * Lock order: 'ofproto_mutex', then a bridge's 'mutex'.  Nothing is sent, and
+ * nothing translated, under the latter. */
+
+#include "attendre-cache.h"
+#include "attendre-core.h"
+#include "attendre-gate.h"
+#include "attendre.h"
+#include "ofproto-dpif.h"
+
+struct attendre_change;
+struct frozen_state;
+
+struct attendre {
+    struct attendre_tables tables;
+    struct ofproto_dpif *ofproto;
+
+    /* For translation, which takes no lock. */
+    atomic_bool enabled;
+    atomic_bool active;             /* Enabled, or holds are left to drain. */
+    atomic_int miss_priority;
+    atomic_uint32_t listening;      /* As in "struct attendre_listeners". */
+    ATOMIC(ovs_version_t) covered_version;  /* Last one published while there
+                                             * were covers. */
+    const struct attendre_covers *covers;
+    struct attendre_entry no_match[UINT8_MAX + 1];
+    struct attendre_cache cache;
+
+    struct ovs_mutex mutex OVS_ACQ_AFTER(ofproto_mutex);
+    struct attendre_core core OVS_GUARDED_BY(mutex);
+    ovs_version_t version OVS_GUARDED_BY(mutex);    /* What 'core' knows. */
+    struct hmap ports OVS_GUARDED_BY(mutex);        /* Those with settings. */
+    struct hmap live_actions OVS_GUARDED_BY(mutex); /* By ID. */
+    struct ovs_list changes OVS_GUARDED_BY(mutex);  /* Yet to be published. */
+    bool sweep_due OVS_GUARDED_BY(mutex);
+    long long int wake_at OVS_GUARDED_BY(mutex);    /* Of the main thread. */
+    struct seq *wake_seq;
+
+    /* The flow-mod that is changing the tables, if any. */
+    const struct attendre_message *flow_mod OVS_GUARDED_BY(ofproto_mutex);
+
+    /* The main thread's. */
+    struct ofpbuf succeeded;        /* Messages of the current request. */
+    struct ofpbuf claimed;          /* Buffer IDs that those name. */
+    long long int stalled_since;    /* No controller reads, or LLONG_MAX. */
+    struct attendre_counters logged;
+};
+
+struct attendre_port {
+    struct hmap_node node;          /* In 'ports'. */
+    struct attendre_port_settings settings;
+};
+
+/* attendre.c. */
+void attendre_lock(struct attendre *a) OVS_ACQUIRES(a->mutex);
+void attendre_unlock(struct attendre *a) OVS_RELEASES(a->mutex);
+struct attendre_port_settings attendre_get_port(const struct attendre *a,
+                                                ofp_port_t)
+    OVS_REQUIRES(a->mutex);
+void attendre_sweep(struct attendre *a) OVS_EXCLUDED(a->mutex);
+void attendre_release(struct attendre *a) OVS_EXCLUDED(a->mutex);
+
+/* attendre-entries.c. */
+void attendre_entries_init(struct attendre *);
+void attendre_entries_clear(struct attendre *a) OVS_REQUIRES(a->mutex);
+uint64_t attendre_rule_version(const struct rule *);
+bool attendre_action_is_live(const struct attendre *a, uint64_t id)
+    OVS_REQUIRES(a->mutex);
+bool attendre_fire_encap(struct attendre *a, uint64_t id, uint64_t token)
+    OVS_REQUIRES(a->mutex);
+
+/* attendre-miss.c. */
+bool attendre_rule_is_miss(const struct attendre *, const struct rule_dpif *);
+bool attendre_flow_is_control(const struct flow *);
+
+/* attendre-gate.c. */
+void attendre_offer(struct attendre *a, struct attendre_packet *,
+                    const struct flow *, uint32_t first_of)
+    OVS_EXCLUDED(a->mutex);
+void attendre_send_batch(struct attendre *a, struct attendre_batch *,
+                         ovs_version_t) OVS_EXCLUDED(a->mutex);
+
+/* attendre-resume.c. */
+const struct attendre_gate *attendre_state_gate(const struct frozen_state *);
+bool attendre_resume(struct attendre *a, struct dp_packet *,
+                     const struct frozen_state *, unsigned int mru,
+                     ovs_version_t, struct attendre_xlate_in)
+    OVS_EXCLUDED(a->mutex);
+bool attendre_resume_stored(struct attendre *a, struct attendre_packet *,
+                            ovs_version_t, struct attendre_xlate_in)
+    OVS_EXCLUDED(a->mutex);
+void attendre_restart_stored(struct attendre *a, struct attendre_packet *,
+                             uint32_t first_of) OVS_EXCLUDED(a->mutex);
+
+/* attendre-commands.c. */
+void attendre_ingress(struct attendre *a, const struct dp_packet *,
+                      const struct frozen_state *, unsigned int mru)
+    OVS_EXCLUDED(a->mutex);
+void attendre_output(struct attendre *a, const struct dp_packet *,
+                     const struct frozen_state *, unsigned int mru)
+    OVS_EXCLUDED(a->mutex);
+
+/* attendre-unixctl.c. */
+void attendre_unixctl_add(struct attendre *);
+void attendre_unixctl_remove(struct attendre *);
+void attendre_format_hold(const struct attendre *a,
+                          const struct attendre_hold *, struct ds *)
+    OVS_REQUIRES(a->mutex);
+
+#endif /* attendre-private.h */

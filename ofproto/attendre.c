@@ -1,0 +1,423 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* The life cycle of Attendre on a bridge, and its work in the main loop. */
+
+#include <config.h>
+
+#include "attendre-private.h"
+
+#include "attendre-packet.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "seq.h"
+#include "timeval.h"
+
+VLOG_DEFINE_THIS_MODULE(attendre);
+
+/* The most to do in one turn of the main loop. */
+#define MAX_RELEASES 8192
+#define MAX_PACKET_INS 100
+
+/* How often to look again at a controller that does not read. */
+#define STALL_POLL_MS 10
+
+struct attendre *
+attendre_create(struct ofproto_dpif *ofproto)
+    OVS_NO_THREAD_SAFETY_ANALYSIS
+{
+    struct attendre *a = xzalloc(sizeof *a);
+
+    a->ofproto = ofproto;
+    a->covers = &a->core.covers;
+    ovs_mutex_init_adaptive(&a->mutex);
+    attendre_entries_init(a);
+    attendre_cache_init(&a->cache);
+    attendre_core_init(&a->core, &a->tables);
+    hmap_init(&a->ports);
+    a->wake_seq = seq_create();
+    ofpbuf_init(&a->succeeded, 0);
+    ofpbuf_init(&a->claimed, 0);
+    a->stalled_since = LLONG_MAX;
+
+    attendre_unixctl_add(a);
+    return a;
+}
+
+static void
+clear_ports(struct attendre *a)
+    OVS_REQUIRES(a->mutex)
+{
+    struct attendre_port *port;
+
+    HMAP_FOR_EACH_POP (port, node, &a->ports) {
+        free(port);
+    }
+}
+
+/* Drops all that 'a' holds.  Its bridge is going away, and no other thread
+ * can still be translating for it. */
+void
+attendre_stop(struct attendre *a)
+{
+    size_t n_dropped;
+
+    attendre_unixctl_remove(a);
+
+    attendre_lock(a);
+    n_dropped = a->core.n_packets;
+    attendre_core_destroy(&a->core);
+    attendre_core_init(&a->core, &a->tables);
+    attendre_entries_clear(a);
+    atomic_store_relaxed(&a->enabled, false);
+    attendre_unlock(a);
+
+    if (n_dropped) {
+        VLOG_INFO("%s: dropped %"PRIuSIZE" held packets with the bridge",
+                  a->ofproto->up.name, n_dropped);
+    }
+}
+
+void
+attendre_destroy(struct attendre *a)
+    OVS_NO_THREAD_SAFETY_ANALYSIS
+{
+    if (a) {
+        attendre_core_destroy(&a->core);
+        attendre_entries_clear(a);
+        hmap_destroy(&a->live_actions);
+        clear_ports(a);
+        hmap_destroy(&a->ports);
+        seq_destroy(a->wake_seq);
+        ofpbuf_uninit(&a->succeeded);
+        ofpbuf_uninit(&a->claimed);
+        ovs_mutex_destroy(&a->mutex);
+        free(a);
+    }
+}
+
+bool
+attendre_is_enabled(const struct attendre *a)
+{
+    bool enabled;
+
+    atomic_read_relaxed(&CONST_CAST(struct attendre *, a)->enabled, &enabled);
+    return enabled;
+}
+
+bool
+attendre_is_active(const struct attendre *a)
+{
+    bool active;
+
+    atomic_read_relaxed(&CONST_CAST(struct attendre *, a)->active, &active);
+    return active;
+}
+
+void
+attendre_lock(struct attendre *a)
+{
+    ovs_mutex_lock(&a->mutex);
+    a->core.now = time_msec();
+}
+
+static bool
+has_packet_ins(const struct attendre_core *core)
+{
+    return (!ovs_list_is_empty(&core->questions)
+            || !ovs_list_is_empty(&core->drains[true]));
+}
+
+/* Also wakes the main thread, if it has work sooner than it knows. */
+void
+attendre_unlock(struct attendre *a)
+{
+    const struct attendre_core *core = &a->core;
+    bool active = core->settings.enabled || !ovs_list_is_empty(&core->holds);
+    bool wake = (a->wake_at != LLONG_MIN
+                 && (has_packet_ins(core)
+                     || !ovs_list_is_empty(&core->drains[false])
+                     || attendre_core_next_timeout(core) < a->wake_at));
+
+    if (wake) {
+        a->wake_at = LLONG_MIN;
+    }
+    if (active != attendre_is_active(a)) {
+        atomic_store_relaxed(&a->active, active);
+    }
+    ovs_mutex_unlock(&a->mutex);
+
+    if (wake) {
+        seq_change(a->wake_seq);
+    }
+}
+
+struct attendre_port_settings
+attendre_get_port(const struct attendre *a, ofp_port_t ofp_port)
+{
+    const struct attendre_port *port;
+
+    HMAP_FOR_EACH_IN_BUCKET (port, node, hash_ofp_port(ofp_port), &a->ports) {
+        if (port->settings.ofp_port == ofp_port) {
+            return port->settings;
+        }
+    }
+    return (struct attendre_port_settings) { .ofp_port = ofp_port };
+}
+
+void
+attendre_sweep(struct attendre *a)
+{
+    attendre_cache_sweep(&a->cache, a->ofproto->backer->udpif);
+}
+
+/* Ports that are not in 'ports' have the default settings. */
+void
+attendre_configure(struct ofproto *ofproto,
+                   const struct attendre_settings *settings,
+                   const struct attendre_port_settings *ports, size_t n_ports)
+{
+    struct attendre *a = ofproto->attendre;
+    struct attendre_settings old;
+
+    attendre_lock(a);
+    old = a->core.settings;
+    attendre_core_configure(&a->core, settings);
+    atomic_store_relaxed(&a->enabled, settings->enabled);
+    atomic_store_relaxed(&a->miss_priority, settings->miss_priority);
+
+    clear_ports(a);
+    for (size_t i = 0; i < n_ports; i++) {
+        struct attendre_port *port = xmalloc(sizeof *port);
+
+        port->settings = ports[i];
+        hmap_insert(&a->ports, &port->node, hash_ofp_port(ports[i].ofp_port));
+    }
+
+    /* What is cached as stock may have to be held now. */
+    a->sweep_due |= (settings->enabled
+                     && (!old.enabled
+                         || old.miss_priority != settings->miss_priority));
+    attendre_unlock(a);
+
+    if (old.enabled != settings->enabled) {
+        VLOG_INFO("%s: turned %s", ofproto->name,
+                  settings->enabled ? "on" : "off");
+    }
+}
+
+/* Sends on up to 'max' packets of the holds that have ended.  Returns how many
+ * it sent. */
+static size_t
+drain(struct attendre *a, bool paced, size_t max)
+{
+    struct attendre_batch batch = { .contended = false };
+    size_t n = 0;
+
+    /* After contention, step back so that the receiving thread takes over. */
+    attendre_lock(a);
+    while (n < max && !batch.contended
+           && attendre_core_start_batch(&a->core, paced, max - n, &batch)) {
+        ovs_version_t version = a->version;
+
+        attendre_unlock(a);
+        n += batch.n_packets;
+        attendre_send_batch(a, &batch, version);
+        attendre_lock(a);
+        attendre_core_finish_batch(&a->core, &batch, false);
+    }
+    attendre_unlock(a);
+    return n;
+}
+
+/* Does all the work that is due, except packet-ins. */
+void
+attendre_release(struct attendre *a)
+{
+    bool sweep_due;
+
+    attendre_lock(a);
+    sweep_due = a->sweep_due;
+    a->sweep_due = false;
+    attendre_unlock(a);
+
+    if (sweep_due) {
+        attendre_sweep(a);
+    }
+    drain(a, false, MAX_RELEASES);
+}
+
+/* Sends up to 'max' first packets into the miss that they stopped at. */
+static void
+ask(struct attendre *a, size_t max)
+{
+    for (size_t i = 0; i < max; i++) {
+        struct attendre_xlate_in how = { .bypass = true };
+        struct attendre_packet *packet;
+        ovs_version_t version;
+
+        attendre_lock(a);
+        packet = attendre_core_next_question(&a->core, &how.buffer_id);
+        version = a->version;
+        attendre_unlock(a);
+
+        if (!packet) {
+            break;
+        }
+        attendre_resume_stored(a, packet, version, how);
+    }
+}
+
+static uint32_t
+get_listening(struct attendre *a)
+{
+    uint32_t listening;
+
+    atomic_read_relaxed(&a->listening, &listening);
+    return listening;
+}
+
+static void
+set_listening(struct attendre *a, uint32_t reasons)
+{
+    uint32_t old = get_listening(a);
+
+    if (reasons != old) {
+        atomic_store_relaxed(&a->listening, reasons);
+
+        attendre_lock(a);
+        if (!reasons) {
+            attendre_core_controller_gone(&a->core);
+        }
+        a->sweep_due |= (reasons & ~old) != 0;
+        attendre_unlock(a);
+    }
+}
+
+/* Returns how many packet-ins can be raised now with none dropped from a
+ * queue.  For a controller that has stopped reading, there is no such number:
+ * then they are dropped, as on a stock switch. */
+static size_t
+packet_in_room(struct attendre *a, const struct attendre_listeners *listeners)
+{
+    struct guarded_list *queue = &a->ofproto->ams;
+    size_t room = listeners->reasons ? listeners->room : MAX_PACKET_INS;
+    long long int now = time_msec();
+    long long int timeout;
+
+    if (room) {
+        a->stalled_since = LLONG_MAX;
+    } else {
+        a->stalled_since = MIN(a->stalled_since, now);
+
+        ovs_mutex_lock(&a->mutex);
+        timeout = a->core.settings.timeout;
+        ovs_mutex_unlock(&a->mutex);
+        if (now - a->stalled_since > timeout) {
+            room = MAX_PACKET_INS;
+        }
+    }
+
+    room = MIN(room, MAX_PACKET_INS);
+    ovs_mutex_lock(&queue->mutex);
+    room -= MIN(room, queue->n);
+    ovs_mutex_unlock(&queue->mutex);
+    return room;
+}
+
+static void
+log_limit(const struct attendre *a, struct vlog_rate_limit *rl,
+          const char *key, uint64_t count, uint64_t logged)
+{
+    if (count != logged) {
+        VLOG_WARN_RL(rl, "%s: reached %s; some packets are not held",
+                     a->ofproto->up.name, key);
+    }
+}
+
+static void
+log_limits(struct attendre *a, const struct attendre_counters *counters)
+{
+    static struct vlog_rate_limit flows_rl = VLOG_RATE_LIMIT_INIT(1, 1);
+    static struct vlog_rate_limit packets_rl = VLOG_RATE_LIMIT_INIT(1, 1);
+    static struct vlog_rate_limit bytes_rl = VLOG_RATE_LIMIT_INIT(1, 1);
+
+    log_limit(a, &flows_rl, "attendre-max-flows",
+              counters->max_flows_reached, a->logged.max_flows_reached);
+    log_limit(a, &packets_rl, "attendre-max-packets",
+              counters->max_packets_reached, a->logged.max_packets_reached);
+    log_limit(a, &bytes_rl, "attendre-max-bytes",
+              counters->max_bytes_reached, a->logged.max_bytes_reached);
+    a->logged = *counters;
+}
+
+/* Must come just before the bridge sends its queued packet-ins. */
+void
+attendre_run(struct attendre *a)
+{
+    struct attendre_listeners listeners;
+    struct attendre_counters counters;
+    size_t room;
+
+    attendre_lock(a);
+    a->wake_at = LLONG_MIN;
+    attendre_core_run(&a->core);
+    counters = a->core.counters;
+    attendre_unlock(a);
+
+    if (!attendre_is_active(a)) {
+        return;
+    }
+    log_limits(a, &counters);
+
+    listeners = connmgr_get_listeners(a->ofproto->up.connmgr);
+    set_listening(a, listeners.reasons);
+    attendre_release(a);
+
+    /* Neither new flows nor old ones can starve the other. */
+    room = packet_in_room(a, &listeners);
+    ask(a, room - drain(a, true, DIV_ROUND_UP(room, 2)));
+}
+
+void
+attendre_wait(struct attendre *a)
+{
+    uint64_t seqno = seq_read(a->wake_seq);
+    bool packet_ins, other_work;
+    long long int when;
+
+    ovs_mutex_lock(&a->mutex);
+    when = attendre_core_next_timeout(&a->core);
+    packet_ins = has_packet_ins(&a->core);
+    other_work = !ovs_list_is_empty(&a->core.drains[false]);
+    a->wake_at = packet_ins || other_work ? LLONG_MIN : when;
+    ovs_mutex_unlock(&a->mutex);
+
+    seq_wait(a->wake_seq, seqno);
+    poll_timer_wait_until(when);
+
+    if (attendre_is_active(a)) {
+        struct attendre_listeners listeners
+            = connmgr_get_listeners(a->ofproto->up.connmgr);
+
+        if (other_work || listeners.reasons != get_listening(a)
+            || (packet_ins && packet_in_room(a, &listeners))) {
+            poll_immediate_wake();
+        } else if (packet_ins) {
+            poll_timer_wait(STALL_POLL_MS);
+        }
+    }
+}

@@ -1,0 +1,118 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_H
+#define ATTENDRE_H 1
+
+/* Attendre on one bridge: the hooks that ofproto and ovs-vswitchd call.
+ * Those of translation are in attendre-gate.h.  docs/architecture.md has the
+ * design.
+ *
+ * Unless it requires 'ofproto_mutex', a function is for the main thread. */
+
+#include "attendre-settings.h"
+#include "openvswitch/ofp-errors.h"
+#include "ovs-atomic.h"
+#include "ovs-thread.h"
+#include "versions.h"
+
+struct attendre;
+struct connmgr;
+struct ofproto;
+struct ofproto_dpif;
+struct ofproto_packet_out;
+struct ofputil_flow_mod;
+struct ofputil_group_mod;
+struct ofputil_packet_out;
+struct rule;
+struct rule_actions;
+struct udpif;
+
+extern struct ovs_mutex ofproto_mutex;
+
+/* Life cycle: attendre.c. */
+
+struct attendre *attendre_create(struct ofproto_dpif *);
+void attendre_stop(struct attendre *) OVS_EXCLUDED(ofproto_mutex);
+void attendre_destroy(struct attendre *);
+void attendre_configure(struct ofproto *, const struct attendre_settings *,
+                        const struct attendre_port_settings *, size_t n_ports)
+    OVS_EXCLUDED(ofproto_mutex);
+void attendre_run(struct attendre *) OVS_EXCLUDED(ofproto_mutex);
+void attendre_wait(struct attendre *);
+
+/* Flow entries: attendre-entries.c. */
+
+/* Part of every rule.  Starts out zeroed. */
+struct attendre_entry {
+    atomic_count n_marks;       /* Holds whose packets can hit it. */
+    atomic_bool cached;         /* A datapath flow has depended on it. */
+    bool has_ids;               /* It has "encap" or "buffer" actions. */
+    bool no_match;              /* Stands for a table's miss, not a rule. */
+};
+
+void attendre_rule_inserted(struct rule *) OVS_REQUIRES(ofproto_mutex);
+void attendre_rule_removed(struct rule *) OVS_REQUIRES(ofproto_mutex);
+void attendre_publish(struct attendre *, ovs_version_t);
+const struct rule_actions *attendre_rule_get_actions(const struct rule *);
+
+/* OpenFlow messages: attendre-messages.c. */
+
+/* Part of every flow-mod and packet-out in progress. */
+struct attendre_message {
+    uint64_t version;           /* Of its set, or 0. */
+    uint32_t size;
+    bool has_actions;           /* Any of Attendre's. */
+    bool is_flow_mod;
+    uint8_t table_id;           /* If it is. */
+    bool names_buffer;          /* By ID.  It may also carry its bytes. */
+    uint32_t buffer_id;         /* 0 if it does neither. */
+};
+
+enum ofperr attendre_flow_mod_init(struct attendre *,
+                                   struct attendre_message *,
+                                   const struct ofputil_flow_mod *,
+                                   bool may_name_buffer);
+enum ofperr attendre_flow_mod_start(struct attendre *,
+                                    const struct attendre_message *)
+    OVS_REQUIRES(ofproto_mutex);
+void attendre_flow_mod_started(struct attendre *) OVS_REQUIRES(ofproto_mutex);
+enum ofperr attendre_packet_out_init(struct attendre *,
+                                     struct ofproto_packet_out *,
+                                     const struct ofputil_packet_out *);
+enum ofperr attendre_packet_out_start(struct attendre *,
+                                      struct ofproto_packet_out *)
+    OVS_REQUIRES(ofproto_mutex);
+void attendre_message_succeeded(struct attendre *,
+                                const struct attendre_message *)
+    OVS_REQUIRES(ofproto_mutex);
+void attendre_request_done(struct attendre *) OVS_EXCLUDED(ofproto_mutex);
+enum ofperr attendre_check_group_mod(struct attendre *,
+                                     struct ofputil_group_mod *);
+uint32_t attendre_n_buffers(struct attendre *);
+
+/* What upstream's files provide, through the .inc files. */
+
+/* The controllers that could answer a packet-in. */
+struct attendre_listeners {
+    uint32_t reasons;           /* 1-bit for each OFPR_* that one gets. */
+    size_t room;                /* Packet-ins that one has queue space for. */
+};
+
+struct attendre_listeners connmgr_get_listeners(const struct connmgr *);
+void udpif_evict_stale_flows(struct udpif *) OVS_EXCLUDED(ofproto_mutex);
+
+#endif /* attendre.h */

@@ -1,0 +1,123 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Reads Attendre's settings from "other_config" in the database. */
+
+#include <config.h>
+
+#include "attendre-config.h"
+
+#include <strings.h>
+
+#include "ofproto/attendre.h"
+#include "ofproto/ofproto.h"
+#include "openvswitch/vlog.h"
+#include "smap.h"
+#include "util.h"
+#include "vswitch-idl.h"
+
+VLOG_DEFINE_THIS_MODULE(attendre_config);
+
+#define MAX_TRANSIT_WAIT 3600000
+
+static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(10, 20);
+
+/* 'name' is that of the bridge or interface that 'config' belongs to. */
+static bool
+get_flag(const char *name, const struct smap *config, const char *key)
+{
+    const char *value = smap_get(config, key);
+
+    if (!value || !strcasecmp(value, "false")) {
+        return false;
+    } else if (!strcasecmp(value, "true")) {
+        return true;
+    }
+    VLOG_WARN_RL(&rl, "%s: other_config:%s is \"%s\", not true or false; "
+                 "using false", name, key, value);
+    return false;
+}
+
+static long long int
+get_number(const char *name, const struct smap *config, const char *key,
+           long long int def, long long int min, long long int max)
+{
+    const char *value = smap_get(config, key);
+    long long int number;
+
+    if (!value) {
+        return def;
+    } else if (str_to_llong(value, 10, &number)
+               && number >= min && number <= max) {
+        return number;
+    }
+    VLOG_WARN_RL(&rl, "%s: other_config:%s is \"%s\", not a whole number from "
+                 "%lld to %lld; using %lld", name, key, value, min, max, def);
+    return def;
+}
+
+/* Returns false if 'iface' has only the defaults, or is not a port now. */
+static bool
+get_port_settings(const struct ofproto *ofproto,
+                  const struct ovsrec_interface *iface,
+                  struct attendre_port_settings *port)
+{
+    struct ofproto_port ofproto_port;
+
+    port->peer = get_flag(iface->name, &iface->other_config, "attendre-peer");
+    port->transit_wait = get_number(iface->name, &iface->other_config,
+                                    "attendre-transit-wait", 0, 0,
+                                    MAX_TRANSIT_WAIT);
+    if ((!port->peer && !port->transit_wait)
+        || ofproto_port_query_by_name(ofproto, iface->name, &ofproto_port)) {
+        return false;
+    }
+    port->ofp_port = ofproto_port.ofp_port;
+    ofproto_port_destroy(&ofproto_port);
+    return true;
+}
+
+void
+attendre_config_apply(struct ofproto *ofproto,
+                      const struct ovsrec_bridge *bridge)
+{
+    const struct smap *config = &bridge->other_config;
+    struct attendre_port_settings *ports = NULL;
+    size_t n_ports = 0, allocated_ports = 0;
+    struct attendre_settings settings;
+
+    settings.enabled = get_flag(bridge->name, config, "attendre");
+#define SETTING(MEMBER, KEY, DEFAULT, MINIMUM, MAXIMUM)                     \
+    settings.MEMBER = get_number(bridge->name, config, KEY, DEFAULT,        \
+                                 MINIMUM, MAXIMUM);
+    ATTENDRE_NUMERIC_SETTINGS
+#undef SETTING
+
+    for (size_t i = 0; i < bridge->n_ports; i++) {
+        const struct ovsrec_port *port = bridge->ports[i];
+
+        for (size_t j = 0; j < port->n_interfaces; j++) {
+            if (n_ports >= allocated_ports) {
+                ports = x2nrealloc(ports, &allocated_ports, sizeof *ports);
+            }
+            n_ports += get_port_settings(ofproto, port->interfaces[j],
+                                         &ports[n_ports]);
+        }
+    }
+
+    attendre_configure(ofproto, &settings, ports, n_ports);
+    free(ports);
+}
