@@ -53,7 +53,7 @@ def on_host(network, host, *command):
 
 def expect_applications_to_work(network):
     server = network.address("h2")
-    ping = on_host(network, "h1", "ping", "-c5", "-i0.01", "-s4000", "-w30",
+    ping = on_host(network, "h1", "ping", "-c5", "-i0.01", "-s4000", "-W5",
                    server)
     assert " 5 received" in ping and "DUP" not in ping, ping
 
@@ -95,18 +95,11 @@ def attendre(network):
 
 def races(network, mode):
     controllers.start_reference(network, mode, LATE_SECOND_HOP)
-    udp = traffic.send_udp(network, flows=10)
-    assert udp.packet_ins > 2 * udp.flows, udp
+    # Late packets can overtake only if the flow outlasts its set-up.
+    udp = traffic.send_udp(network, flows=4, packets=2500)
+    assert udp.packet_ins > 2 * udp.flows and udp.reordered, udp
     transit = reference_counter(network, "packet-ins-transit")
     assert (transit > 0) == (mode == "openflow"), transit
-
-    # A slow first hop returns the early packets behind later ones, if the
-    # flow lasts until its rule is there.
-    for port in range(11000, 11050, 10):
-        if udp.reordered:
-            break
-        udp = traffic.send_udp(network, first_port=port, flows=10)
-    assert udp.reordered, udp
 
 
 def link_failure(network):
