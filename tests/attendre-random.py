@@ -66,6 +66,7 @@ class Switch(harness.Bridge):
         self.mark_last = of.load("eth_dst", 8 * index + 1, 1, 1)
         self.marks = 3 << 8 * index if self.staged else 0
         self.expected = collections.Counter()   # Cookie: packets.
+        self.may_fall_short = set()             # Cookies.
 
         for port in HOST_PORTS:
             self.add_host(port)
@@ -305,6 +306,10 @@ class Route:
                 if not (ingress and self.paused and table == hop.tables[0]):
                     hop.expected[self.cookie(table)] = (
                         total - ingress * ways[TO_PORT])
+                # Upstream passes a cached flow's counts on through only one
+                # replacement of its entry.
+                if self.generation + (ingress and self.paused) > 2:
+                    hop.may_fall_short.add(self.cookie(table))
             if hop.staged:
                 # A packet that is sent to the tables starts again at 0.
                 hop.expected[1] += total + ingress * (ways[TO_TABLE]
@@ -418,15 +423,12 @@ class Scenario:
         return "packets (P3):\n" + "\n".join([*lost, *dumps])
 
     def check_counts(self, hop):
-        def wrong():
-            counts = hop.entry_counts()
-            return {hex(cookie): f"{counts[cookie]}, not {n}"
-                    for cookie, n in hop.expected.items()
-                    if counts[cookie] != n}
-
-        self.network.appctl("revalidator/purge")
-        self.network.wait(lambda: not wrong(),
-                          lambda: f"{hop.name}'s counters (P3): {wrong()}")
+        counts = hop.entry_counts()
+        for cookie, n in hop.expected.items():
+            assert counts[cookie] == n or (
+                counts[cookie] < n and cookie in hop.may_fall_short), (
+                f"P3: {hop.name}'s entry {cookie:#x} counted "
+                f"{counts[cookie]}, not {n}")
         n_tapped = hop.port_stats()[TAP_PORT][1]
         assert n_tapped == hop.expected[1], (
             f"P3: {hop.name} tapped {n_tapped}, not {hop.expected[1]}")
@@ -440,6 +442,7 @@ class Scenario:
             step, = self.rng.choices(list(choices), weights)
             step(self.rng.choice(choices[step]))
 
+        self.network.appctl("revalidator/purge")    # Collects the counts.
         totals = collections.Counter()
         for route in self.routes:
             route.add_expected_counts()
