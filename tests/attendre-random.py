@@ -166,7 +166,6 @@ class Route:
         self.generation = 0
         self.ports = {}                 # Generation: each hop's output port.
         self.outbox = {}                # Switch: what it has yet to get.
-        self.paused = False
 
     def cookie(self, table):
         return self.number << 8 | table
@@ -187,13 +186,16 @@ class Route:
                 if flow.n_sent < len(flow.sizes)
                 and (flow.n_sent or self.stands() or self.generation > 1)]
 
+    def diverts(self):
+        return self.scenario.may_divert and self.rng.random() < 0.5
+
     def plan(self):
         """Fills the outbox with the sets that set up or update the route."""
         rng = self.rng
         self.generation += 1
         ports = [rng.choice(self.link_ports) for _ in self.hops[1:]]
         ports.append(self.sink.port)
-        if self.generation > 1 and rng.random() < 0.5:
+        if self.generation > 1 and not self.diverts():
             ports = self.ports[self.generation - 1]
         self.ports[self.generation] = ports
 
@@ -206,8 +208,7 @@ class Route:
                                self.hop_match(hop))
 
         ingress = self.hops[0]
-        if self.generation > 1 and rng.random() < 0.25:
-            self.paused = True
+        if self.generation > 1 and self.diverts():
             self.outbox[ingress].insert(0, self.entry(
                 ingress, ingress.tables[0], apply=of.buffer()))
 
@@ -302,18 +303,15 @@ class Route:
         for hop in self.hops:
             ingress = hop is self.hops[0]
             for table in hop.tables:
-                # An entry also counts a packet while its action is "buffer".
-                if not (ingress and self.paused and table == hop.tables[0]):
-                    hop.expected[self.cookie(table)] = (
-                        total - ingress * ways[TO_PORT])
+                hop.expected[self.cookie(table)] = (
+                    total - ingress * ways[TO_PORT])
                 # Upstream passes a cached flow's counts on through only one
                 # replacement of its entry.
-                if self.generation + (ingress and self.paused) > 2:
+                if self.generation > 2:
                     hop.may_fall_short.add(self.cookie(table))
             if hop.staged:
                 # A packet that is sent to the tables starts again at 0.
-                hop.expected[1] += total + ingress * (ways[TO_TABLE]
-                                                      + ways[IN_FLOW_MOD])
+                hop.expected[1] += total + ingress * ways[TO_TABLE]
 
 
 class Scenario:
@@ -322,6 +320,11 @@ class Scenario:
         self.log = print if args.verbose else lambda *_: None
         self.versions = itertools.count(rng.choice([1, 2**32 - 9, 2**63 - 9]))
         self.network = harness.Network(args.pmd)
+
+        # An update that diverts takes other links, or pauses the route with
+        # "buffer" first.  Upstream credits a cached flow's packets to the
+        # entries on its new way, so only the other seeds can check counters.
+        self.may_divert = seed % 2 == 0
 
         switches = [Switch(self.network, i, rng)
                     for i in range(rng.randint(2, 4))]
@@ -423,15 +426,18 @@ class Scenario:
         return "packets (P3):\n" + "\n".join([*lost, *dumps])
 
     def check_counts(self, hop):
+        n_tapped = hop.port_stats()[TAP_PORT][1]
+        assert n_tapped == hop.expected[1], (
+            f"P3: {hop.name} tapped {n_tapped}, not {hop.expected[1]}")
+        if self.may_divert:
+            return
+
         counts = hop.entry_counts()
         for cookie, n in hop.expected.items():
             assert counts[cookie] == n or (
                 counts[cookie] < n and cookie in hop.may_fall_short), (
                 f"P3: {hop.name}'s entry {cookie:#x} counted "
                 f"{counts[cookie]}, not {n}")
-        n_tapped = hop.port_stats()[TAP_PORT][1]
-        assert n_tapped == hop.expected[1], (
-            f"P3: {hop.name} tapped {n_tapped}, not {hop.expected[1]}")
 
     def run(self):
         while self.live or self.waiting:
