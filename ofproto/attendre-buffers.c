@@ -32,7 +32,8 @@ attendre_buffers_init(struct attendre_buffers *buffers,
 {
     hmap_init(&buffers->by_id);
     hmap_init(&buffers->by_bytes);
-    ovs_list_init(&buffers->lingering);
+    ovs_list_init(&buffers->lingering[false]);
+    ovs_list_init(&buffers->lingering[true]);
     buffers->bytes = bytes;
 }
 
@@ -54,7 +55,7 @@ attendre_buffers_destroy(struct attendre_buffers *buffers)
 {
     struct attendre_buffer *buffer;
 
-    LIST_FOR_EACH_SAFE (buffer, linger_node, &buffers->lingering) {
+    HMAP_FOR_EACH_SAFE (buffer, id_node, &buffers->by_id) {
         buffer_destroy(buffers, buffer);
     }
     hmap_destroy(&buffers->by_id);
@@ -115,6 +116,17 @@ attendre_buffers_take(struct attendre_buffers *buffers,
     return packet;
 }
 
+void
+attendre_buffers_note_return(struct attendre_buffers *buffers,
+                             struct attendre_buffer *buffer)
+{
+    buffer->returned = true;
+    if (!buffer->hold) {
+        ovs_list_remove(&buffer->linger_node);
+        ovs_list_push_back(&buffers->lingering[true], &buffer->linger_node);
+    }
+}
+
 /* Parts 'buffer' from its hold.  If a controller may know its ID, that stays
  * good until 'expires'. */
 void
@@ -128,7 +140,8 @@ attendre_buffers_detach(struct attendre_buffers *buffers,
 
     if (buffer->numbered) {
         buffer->expires = expires;
-        ovs_list_push_back(&buffers->lingering, &buffer->linger_node);
+        ovs_list_push_back(&buffers->lingering[buffer->returned],
+                           &buffer->linger_node);
     } else {
         buffer_destroy(buffers, buffer);
     }
@@ -172,28 +185,49 @@ attendre_buffers_find_bytes(const struct attendre_buffers *buffers,
 }
 
 static struct attendre_buffer *
-oldest(const struct attendre_buffers *buffers)
+oldest(const struct attendre_buffers *buffers, bool returned)
 {
-    return (ovs_list_is_empty(&buffers->lingering)
+    const struct ovs_list *list = &buffers->lingering[returned];
+
+    return (ovs_list_is_empty(list)
             ? NULL
-            : CONTAINER_OF(buffers->lingering.next, struct attendre_buffer,
-                           linger_node));
+            : CONTAINER_OF(list->next, struct attendre_buffer, linger_node));
+}
+
+static long long int
+next_expiry(const struct attendre_buffers *buffers, bool returned)
+{
+    const struct attendre_buffer *buffer = oldest(buffers, returned);
+
+    return buffer ? buffer->expires : LLONG_MAX;
 }
 
 long long int
 attendre_buffers_next_expiry(const struct attendre_buffers *buffers)
 {
-    const struct attendre_buffer *buffer = oldest(buffers);
+    long long int owed = next_expiry(buffers, false);
+    long long int returned = next_expiry(buffers, true);
 
-    return buffer ? buffer->expires : LLONG_MAX;
+    return MIN(owed, returned);
 }
 
-/* Destroys the buffer that has outlived its hold longest.  Returns false if
- * there is none, or a message needs it. */
-bool
-attendre_buffers_expire_oldest(struct attendre_buffers *buffers)
+/* No message may be in progress. */
+void
+attendre_buffers_expire(struct attendre_buffers *buffers, long long int now)
 {
-    struct attendre_buffer *buffer = oldest(buffers);
+    for (int returned = 0; returned < 2; returned++) {
+        while (next_expiry(buffers, returned) <= now) {
+            buffer_destroy(buffers, oldest(buffers, returned));
+        }
+    }
+}
+
+/* Frees some memory and returns true, if it can.  A buffer whose packet has
+ * not come back must stay: the flow-mod that names it would fail. */
+bool
+attendre_buffers_make_way(struct attendre_buffers *buffers)
+{
+    struct attendre_buffer *buffer = oldest(buffers, true);
 
     if (!buffer || buffer->claimed) {
         return false;

@@ -40,6 +40,7 @@ struct attendre_buffer {
     ofp_port_t in_port;
     bool numbered;                  /* May a controller learn 'id'? */
     bool claimed;                   /* Named by a message in progress. */
+    bool returned;                  /* Its packet came back, in any way. */
     struct attendre_packet *packet; /* NULL once used. */
     struct attendre_hold *hold;     /* NULL once that ended. */
     long long int expires;          /* If lingering. */
@@ -48,7 +49,7 @@ struct attendre_buffer {
 struct attendre_buffers {
     struct hmap by_id;
     struct hmap by_bytes;
-    struct ovs_list lingering;      /* Oldest first. */
+    struct ovs_list lingering[2];   /* By 'returned', oldest first. */
     struct attendre_budget *bytes;
 };
 
@@ -62,6 +63,8 @@ struct attendre_buffer *attendre_buffers_add(struct attendre_buffers *,
                                              bool numbered);
 struct attendre_packet *attendre_buffers_take(struct attendre_buffers *,
                                               struct attendre_buffer *);
+void attendre_buffers_note_return(struct attendre_buffers *,
+                                  struct attendre_buffer *);
 void attendre_buffers_detach(struct attendre_buffers *,
                              struct attendre_buffer *, long long int expires);
 
@@ -71,6 +74,7 @@ struct attendre_buffer *attendre_buffers_find_bytes(
     const struct attendre_buffers *, const void *, size_t, ofp_port_t in_port);
 
 long long int attendre_buffers_next_expiry(const struct attendre_buffers *);
-bool attendre_buffers_expire_oldest(struct attendre_buffers *);
+void attendre_buffers_expire(struct attendre_buffers *, long long int now);
+bool attendre_buffers_make_way(struct attendre_buffers *);
 
 #endif /* attendre-buffers.h */

@@ -133,11 +133,7 @@ attendre_core_run(struct attendre_core *core)
         attendre_hold_expire(core, CONTAINER_OF(heap_max(&core->timers),
                                                 struct attendre_hold, timer));
     }
-    while (attendre_buffers_next_expiry(&core->buffers) <= core->now) {
-        if (!attendre_buffers_expire_oldest(&core->buffers)) {
-            break;
-        }
-    }
+    attendre_buffers_expire(&core->buffers, core->now);
     core->counters.sets_abandoned
         += attendre_sets_expire(&core->sets, set_lifetime(core), core->now);
 }
@@ -544,7 +540,8 @@ attendre_core_receive(struct attendre_core *core,
     if (full) {
         attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
     } else if (first) {
-        hold->first_waits = true;
+        /* A flow-mod that its own packet misses was the whole answer. */
+        hold->first_waits = !arrival->with_flow_mod;
         attendre_hold_reconsider(core, hold);
     } else if (hold->busy) {
         hold->contended = true;
@@ -787,7 +784,12 @@ attendre_core_message_done(struct attendre_core *core, uint32_t buffer_id,
                            uint64_t version, uint32_t size)
 {
     struct attendre_hold *hold = find_first_packet_hold(core, buffer_id);
+    struct attendre_buffer *buffer = attendre_buffers_find(&core->buffers,
+                                                           buffer_id);
 
+    if (buffer) {
+        attendre_buffers_note_return(&core->buffers, buffer);
+    }
     if (hold) {
         hold->returned = true;
         attendre_hold_reconsider(core, hold);

@@ -164,6 +164,7 @@ struct attendre_arrival {
     bool numbered;              /* Its packet-in would have a buffer ID. */
     unsigned int transit_wait;
     uint32_t first_of;          /* Buffer whose packet this is, or 0. */
+    bool with_flow_mod;         /* A flow-mod named that buffer. */
 
     uint64_t buffer_action;     /* ID of the "buffer" action, or 0. */
     unsigned int buffer_timeout;

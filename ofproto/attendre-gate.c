@@ -44,13 +44,18 @@ struct gate_count {
 
 DEFINE_STATIC_PER_THREAD_DATA(struct gate_count, gate_count, { 0 });
 
-/* Like the flow tables, covers do not see the ports of a first fragment unless
- * the bridge says so. */
+/* Returns true if the flow tables take the ports of 'flow' to be zero. */
+static bool
+hides_ports(const struct attendre *a, const struct flow *flow)
+{
+    return (flow->nw_frag & FLOW_NW_FRAG_ANY
+            && a->ofproto->up.frag_handling != OFPUTIL_FRAG_NX_MATCH);
+}
+
 static void
 hide_fragment_ports(const struct attendre *a, struct flow *flow)
 {
-    if (flow->nw_frag & FLOW_NW_FRAG_ANY
-        && a->ofproto->up.frag_handling != OFPUTIL_FRAG_NX_MATCH) {
+    if (hides_ports(a, flow)) {
         flow->tp_src = flow->tp_dst = 0;
     }
 }
@@ -107,6 +112,10 @@ describe_arrival(struct attendre *a, const struct attendre_gate *gate,
     } else if (arrival->hit.miss && !is_control) {
         arrival->may_ask = attendre_miss_may_ask(a, gate, rule, flow->dl_type,
                                                  &arrival->numbered);
+
+        /* A controller that can name a buffer leaves its packet to the entry,
+         * but an entry made from the ports of this one could not match it. */
+        arrival->numbered &= !hides_ports(a, flow);
     }
 }
 
@@ -192,7 +201,8 @@ take_over_drain(struct attendre *a, struct attendre_batch *batch,
 }
 
 /* Holds or resumes 'packet', which is at a lookup or a "buffer" action and has
- * the fields in 'headers'.  'first_of' is the buffer it came from, or 0. */
+ * the fields in 'headers'.  'first_of' is the buffer that a flow-mod took it
+ * from, or 0. */
 void
 attendre_offer(struct attendre *a, struct attendre_packet *packet,
                const struct flow *headers, uint32_t first_of)
@@ -216,6 +226,7 @@ attendre_offer(struct attendre *a, struct attendre_packet *packet,
     describe_arrival(a, gate, &flow, &arrival);
     if (first_of) {
         arrival.first_of = first_of;
+        arrival.with_flow_mod = true;
     }
     taken = attendre_core_receive(&a->core, &arrival, packet, &batch);
     dropped = !taken && arrival.buffer_action && ends_at_buffer(packet);

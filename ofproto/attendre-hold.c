@@ -53,13 +53,12 @@ unschedule(struct attendre_hold *hold)
     ovs_list_init(&hold->work_node);
 }
 
-/* Buffers that outlived their holds make way for what is held now. */
 static bool
 find_memory(struct attendre_core *core, ofp_port_t in_port, size_t n)
 {
     while (!attendre_budget_allows(&core->n_bytes, in_port, n,
                                    core->settings.max_bytes, BYTES_MULTIPLE)) {
-        if (!attendre_buffers_expire_oldest(&core->buffers)) {
+        if (!attendre_buffers_make_way(&core->buffers)) {
             core->counters.max_bytes_reached++;
             return false;
         }

@@ -76,7 +76,7 @@ struct attendre_hold {
     /* ATTENDRE_HOLD_MISS. */
     bool asked;                 /* The packet-in went out. */
     bool returned;              /* The first packet came back... */
-    bool first_waits;           /* ...and missed again. */
+    bool first_waits;           /* ...to the tables, ahead of its entry. */
     bool ruled;                 /* The flow no longer misses. */
     bool may_relay;
     long long int ask_at;
