@@ -271,7 +271,7 @@ class Scenario:
 
         if step == RULE:
             # Stock at its best: no cached flow outlives the rule.
-            self.network.appctl("revalidator/purge")
+            self.network.flush_cache()
             for other in self.flows:
                 if other.match is flow.match and flow in self.ours.ruled:
                     self.times[other].setdefault(RULE, self.now)

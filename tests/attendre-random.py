@@ -448,7 +448,7 @@ class Scenario:
             step, = self.rng.choices(list(choices), weights)
             step(self.rng.choice(choices[step]))
 
-        self.network.appctl("revalidator/purge")    # Collects the counts.
+        self.network.flush_cache()
         totals = collections.Counter()
         for route in self.routes:
             route.add_expected_counts()

@@ -247,6 +247,11 @@ class Network:
             assert not reply.get("error"), reply["error"]
             return reply["result"]
 
+    def flush_cache(self):
+        """Deletes the datapath's flows, and collects their counts."""
+        # This stops the revalidators first; "revalidator/purge" races them.
+        self.appctl("upcall/enable-megaflows")
+
     def poll(self, timeout=0):
         """Reads what has arrived, and returns whether anything had."""
         events = self.selector.select(timeout)
