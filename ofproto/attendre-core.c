@@ -371,18 +371,31 @@ find_first_packet_hold(const struct attendre_core *core, uint32_t id)
 }
 
 static struct attendre_hold *
-find_relay(const struct attendre_core *core,
-           const struct attendre_arrival *arrival)
+find_relay(const struct attendre_core *core, const struct flow *flow,
+           uint8_t table_id)
 {
     const struct attendre_flow *record;
 
-    ATTENDRE_FLOWS_FOR_EACH (record, arrival->flow, arrival->table_id,
-                             &core->flows) {
+    ATTENDRE_FLOWS_FOR_EACH (record, flow, table_id, &core->flows) {
         if (record->hold->state == ATTENDRE_RELAYING) {
             return record->hold;
         }
     }
     return NULL;
+}
+
+/* Returns true if a packet of 'flow' that misses in 'table_id' passes unheld,
+ * which keeps the flow from falling idle. */
+bool
+attendre_core_relay(struct attendre_core *core, const struct flow *flow,
+                    uint8_t table_id)
+{
+    struct attendre_hold *hold = find_relay(core, flow, table_id);
+
+    if (hold) {
+        hold->relayed = core->now;
+    }
+    return hold != NULL;
 }
 
 /* Returns the existing hold that 'arrival' would join, if any. */
@@ -415,7 +428,7 @@ attendre_core_would_ask(const struct attendre_core *core,
                         const struct attendre_arrival *arrival)
 {
     return (arrival->may_ask && core->settings.enabled
-            && !find_relay(core, arrival));
+            && !find_relay(core, arrival->flow, arrival->table_id));
 }
 
 static struct attendre_place
@@ -435,11 +448,8 @@ open_on_miss(struct attendre_core *core,
 {
     struct attendre_hold *hold;
 
-    if (!attendre_core_would_ask(core, arrival)) {
-        hold = find_relay(core, arrival);
-        if (hold) {
-            hold->relayed = core->now;
-        }
+    if (!arrival->may_ask || !core->settings.enabled
+        || attendre_core_relay(core, arrival->flow, arrival->table_id)) {
         return false;
     }
 

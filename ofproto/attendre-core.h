@@ -131,6 +131,7 @@ struct attendre_core {
     struct ovs_list questions;      /* Those whose packet-in is due. */
     struct ovs_list drains[2];      /* Those with a batch due, by 'paced'. */
     size_t n_packets;               /* Taken, and not yet sent on. */
+    size_t n_relays;
 
     struct attendre_budget n_holds; /* Does not count those that relay. */
     struct attendre_budget n_bytes;
@@ -189,6 +190,8 @@ struct attendre_hold *attendre_core_find_hold(struct attendre_core *,
                                               const struct attendre_arrival *);
 bool attendre_core_would_ask(const struct attendre_core *,
                              const struct attendre_arrival *);
+bool attendre_core_relay(struct attendre_core *, const struct flow *,
+                         uint8_t table_id);
 bool attendre_core_receive(struct attendre_core *,
                            const struct attendre_arrival *,
                            struct attendre_packet *, struct attendre_batch *);

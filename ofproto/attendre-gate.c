@@ -82,6 +82,26 @@ attendre_is_covered(const struct attendre *a,
     return covered;
 }
 
+/* For a real packet of 'flow' that misses in 'lookup': returns true if the
+ * controller relays that flow.  This spares a hub's packets the gate. */
+bool
+attendre_relay(struct attendre *a, const struct attendre_lookup *lookup,
+               const struct flow *flow_)
+{
+    bool relaying;
+
+    atomic_read_relaxed(&a->relaying, &relaying);
+    if (relaying) {
+        struct flow flow = *flow_;
+
+        flow.in_port.ofp_port = lookup->in_port;
+        attendre_lock(a);
+        relaying = attendre_core_relay(&a->core, &flow, lookup->table_id);
+        attendre_unlock(a);
+    }
+    return relaying;
+}
+
 /* Describes a packet at 'gate' to the core, by the tables as they are now and
  * not as translation saw them.  Modifies 'flow' and refers to it. */
 static void

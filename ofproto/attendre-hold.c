@@ -317,6 +317,7 @@ attendre_hold_destroy(struct attendre_core *core, struct attendre_hold *hold)
 
     if (hold->state == ATTENDRE_RELAYING) {
         heap_remove(&core->timers, &hold->timer);
+        core->n_relays--;
     } else {
         if (hold->state == ATTENDRE_WAITING) {
             stop_waiting(core, hold);
@@ -380,6 +381,7 @@ attendre_hold_schedule_drain(struct attendre_core *core,
         attendre_budget_refund(&core->n_holds, hold->in_port, 1);
         hold->state = ATTENDRE_RELAYING;
         hold->relayed = core->now;
+        core->n_relays++;
         heap_insert(&core->timers, &hold->timer,
                     LLONG_MAX - deadline(core, hold));
     } else {

@@ -38,6 +38,7 @@ struct attendre {
     /* For translation, which takes no lock. */
     atomic_bool enabled;
     atomic_bool active;             /* Enabled, or holds are left to drain. */
+    atomic_bool relaying;           /* Some flow passes unheld. */
     atomic_int miss_priority;
     atomic_uint32_t listening;      /* As in "struct attendre_listeners". */
     ATOMIC(ovs_version_t) covered_version;  /* Last one published while there

@@ -254,6 +254,9 @@ attendre_put_gate_action(struct xlate_ctx *ctx, uint32_t recirc_id)
     cookie.ofp_in_port = OFPP_NONE;
     cookie.ofproto_uuid = ctx->xbridge->ofproto->uuid;
     cookie.controller.recirc_id = recirc_id;
+
+    /* A trace with a packet executes its actions, except for outputs. */
+    cookie.controller.dont_send = ctx->xin->trace != NULL;
     odp_put_userspace_action(dpif_port_get_pid(ctx->xbridge->dpif, odp_port),
                              &cookie, sizeof cookie, ODPP_NONE, false,
                              ctx->odp_actions, NULL);
@@ -415,18 +418,25 @@ attendre_lookup_gate(struct xlate_ctx *ctx,
     if (held || hit.miss) {
         gate = attendre_lookup_gate_create(ctx, ATTENDRE_GATE_LOOKUP, lookup,
                                            NULL, 0);
-        held = held || attendre_miss_may_ask(a, gate, rule, flow->dl_type,
-                                             &numbered);
     }
 
-    if (!held) {
+    if (!held && (!hit.miss || !attendre_miss_may_ask(a, gate, rule,
+                                                      flow->dl_type,
+                                                      &numbered))) {
         if (attendre_is_cachable(ctx)) {
             attendre_note_cached(a, lookup->table_id, &hit, flow->dl_type);
         }
-        free(gate);
-        return NULL;
+    } else if (ctx->xin->trace) {
+        return attendre_trace_gate(ctx, gate) ? gate : NULL;
+    } else if (held || ctx->xin->attendre.revalidating
+               || !attendre_relay(a, lookup, flow)) {
+        return gate;
+    } else {
+        /* Its datapath flow would take in other flows, which must be held. */
+        attendre_want_gate(ctx);
     }
-    return !ctx->xin->trace || attendre_trace_gate(ctx, gate) ? gate : NULL;
+    free(gate);
+    return NULL;
 }
 
 /* Returns the gate for a packet that has just come in, if it needs one. */

@@ -141,6 +141,18 @@ has_packet_ins(const struct attendre_core *core)
             || !ovs_list_is_empty(&core->drains[true]));
 }
 
+/* A needless store would take the cache line from every reader. */
+static void
+publish_flag(atomic_bool *flag, bool value)
+{
+    bool old;
+
+    atomic_read_relaxed(flag, &old);
+    if (old != value) {
+        atomic_store_relaxed(flag, value);
+    }
+}
+
 /* Also wakes the main thread, if it has work sooner than it knows. */
 void
 attendre_unlock(struct attendre *a)
@@ -155,9 +167,8 @@ attendre_unlock(struct attendre *a)
     if (wake) {
         a->wake_at = LLONG_MIN;
     }
-    if (active != attendre_is_active(a)) {
-        atomic_store_relaxed(&a->active, active);
-    }
+    publish_flag(&a->active, active);
+    publish_flag(&a->relaying, core->n_relays != 0);
     ovs_mutex_unlock(&a->mutex);
 
     if (wake) {
