@@ -81,7 +81,7 @@ channel_run(struct channel *channel)
         if (delayed->due > time_msec()) {
             break;
         }
-        rconn_send(channel->rconn, delayed->msg, channel->backlog);
+        channel_send_undelayed(channel, delayed->msg);
         ovs_list_remove(&delayed->list_node);
         free(delayed);
     }
@@ -154,8 +154,14 @@ channel_send(struct channel *channel, struct ofpbuf *msg)
         delayed->msg = msg;
         ovs_list_push_back(&channel->delayed, &delayed->list_node);
     } else {
-        rconn_send(channel->rconn, msg, channel->backlog);
+        channel_send_undelayed(channel, msg);
     }
+}
+
+void
+channel_send_undelayed(struct channel *channel, struct ofpbuf *msg)
+{
+    rconn_send(channel->rconn, msg, channel->backlog);
 }
 
 void

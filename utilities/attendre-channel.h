@@ -44,6 +44,7 @@ int channel_get_delay(const struct channel *);
 
 /* These take ownership of the messages. */
 void channel_send(struct channel *, struct ofpbuf *);
+void channel_send_undelayed(struct channel *, struct ofpbuf *);
 void channel_send_list(struct channel *, struct ovs_list *msgs);
 
 struct ofpbuf *channel_recv(struct channel *);

@@ -253,7 +253,8 @@ handle_message(struct session *s, struct ofpbuf *msg)
     if (ofptype_decode(&type, oh)) {
         VLOG_WARN_RL(&rl, "%s: bad message", channel_name(s->channel));
     } else if (type == OFPTYPE_ECHO_REQUEST) {
-        channel_send(s->channel, ofputil_encode_echo_reply(oh));
+        /* A long delay must not make the switch hang up. */
+        channel_send_undelayed(s->channel, ofputil_encode_echo_reply(oh));
     } else if (!s->sw) {
         if (type == OFPTYPE_FEATURES_REPLY) {
             handle_features_reply(s, msg);
