@@ -57,7 +57,7 @@ connmgr_get_listeners(const struct connmgr *mgr)
     return listeners;
 }
 
-/* Puts the buffer ID of 'am', if any, into 'msg', its encoding for 'ofconn'. */
+/* Puts any buffer ID of 'am' into 'msg', its encoding for 'ofconn'. */
 static void
 attendre_number_packet_in(const struct ofconn *ofconn,
                           const struct ofproto_async_msg *am,

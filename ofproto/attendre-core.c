@@ -718,7 +718,7 @@ attendre_core_entry_changed(struct attendre_core *core, uint8_t table_id,
     }
 
     /* Only a hold with just the one flow can be destroyed on the way. */
-    n = attendre_flows_match(&core->flows, table_id, &cr->match, &records);
+    records = attendre_flows_match(&core->flows, table_id, &cr->match, &n);
     for (size_t i = 0; i < n; i++) {
         update_flow(core, records[i], added, cr->priority);
     }

@@ -281,20 +281,20 @@ attendre_flows_next(const struct attendre_flows *flows,
 }
 
 /* Finds the flows of which some packet could hit an entry with 'minimatch' in
- * table 'table_id'.  Returns their number, and stores them in '*recordsp',
- * which the caller must free. */
-size_t
+ * table 'table_id'.  Returns an array of '*n' records, which the caller must
+ * free. */
+struct attendre_flow **
 attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
-                     const struct minimatch *minimatch,
-                     struct attendre_flow ***recordsp)
+                     const struct minimatch *minimatch, size_t *n)
 {
-    size_t n = 0, allocated = 0;
+    struct attendre_flow **records = NULL;
+    size_t allocated = 0;
     struct flow_index *index;
     struct match match;
 
-    *recordsp = NULL;
+    *n = 0;
     if (hmap_is_empty(&flows->by_key)) {
-        return 0;
+        return NULL;
     }
 
     minimatch_expand(minimatch, &match);
@@ -312,15 +312,14 @@ attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
                 && table_id <= record->place.last_table_id
                 && record_matches(record, &match.flow, index->masks,
                                   fragment)) {
-                if (n >= allocated) {
-                    *recordsp = x2nrealloc(*recordsp, &allocated,
-                                           sizeof **recordsp);
+                if (*n >= allocated) {
+                    records = x2nrealloc(records, &allocated, sizeof *records);
                 }
-                (*recordsp)[n++] = record;
+                records[(*n)++] = record;
             }
         }
     }
-    return n;
+    return records;
 }
 
 /* Returns the memory that 'record' takes, in a typical number of indexes. */

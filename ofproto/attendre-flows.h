@@ -83,9 +83,10 @@ struct attendre_flow *attendre_flows_next(const struct attendre_flows *,
          (RECORD);                                                      \
          (RECORD) = attendre_flows_next(FLOWS, FLOW, TABLE_ID, RECORD))
 
-size_t attendre_flows_match(struct attendre_flows *, uint8_t table_id,
-                            const struct minimatch *,
-                            struct attendre_flow ***recordsp);
+struct attendre_flow **attendre_flows_match(struct attendre_flows *,
+                                            uint8_t table_id,
+                                            const struct minimatch *,
+                                            size_t *n);
 
 size_t attendre_flow_cost(const struct attendre_flow *);
 ofp_port_t attendre_flow_in_port(const struct attendre_flow *);

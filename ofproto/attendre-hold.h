@@ -137,7 +137,7 @@ attendre_hold_catches_lookups(const struct attendre_hold *hold)
     return hold->state != ATTENDRE_RELAYING && !hold->buffer_action;
 }
 
-/* Returns the first flow in 'hold'.  A hold that a miss opened has no other. */
+/* Returns the first flow in 'hold'.  One that a miss opened has no other. */
 static inline struct attendre_flow *
 attendre_hold_oldest_flow(const struct attendre_hold *hold)
 {

@@ -47,6 +47,22 @@ attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
     }
 }
 
+/* For the purge of a PMD thread's flows, which pauses the revalidators but not
+ * attendre_evict().  Returns false if that has got to 'ukey' first. */
+static bool
+attendre_claim_for_purge(struct udpif_key *ukey)
+{
+    bool claimed;
+
+    ovs_mutex_lock(&ukey->mutex);
+    claimed = ukey->state < UKEY_EVICTING;
+    if (claimed) {
+        transition_ukey(ukey, UKEY_EVICTING);
+    }
+    ovs_mutex_unlock(&ukey->mutex);
+    return claimed;
+}
+
 /* Safe in any thread, also within an upcall. */
 void
 udpif_evict_stale_flows(struct udpif *udpif)
