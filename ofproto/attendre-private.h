@@ -48,13 +48,13 @@ struct attendre {
     struct attendre_cache cache;
 
     struct ovs_mutex mutex OVS_ACQ_AFTER(ofproto_mutex);
-    struct attendre_core core OVS_GUARDED_BY(mutex);
-    ovs_version_t version OVS_GUARDED_BY(mutex);    /* What 'core' knows. */
-    struct hmap ports OVS_GUARDED_BY(mutex);        /* Those with settings. */
-    struct hmap live_actions OVS_GUARDED_BY(mutex); /* By ID. */
-    struct ovs_list changes OVS_GUARDED_BY(mutex);  /* Yet to be published. */
-    bool sweep_due OVS_GUARDED_BY(mutex);
-    long long int wake_at OVS_GUARDED_BY(mutex);    /* Of the main thread. */
+    struct attendre_core core OVS_GUARDED;
+    ovs_version_t version OVS_GUARDED;      /* What 'core' knows. */
+    struct hmap ports OVS_GUARDED;          /* Those with settings. */
+    struct hmap live_actions OVS_GUARDED;   /* By ID. */
+    struct ovs_list changes OVS_GUARDED;    /* Yet to be published. */
+    bool sweep_due OVS_GUARDED;
+    long long int wake_at OVS_GUARDED;      /* Of the main thread. */
     struct seq *wake_seq;
 
     /* The flow-mod that is changing the tables, if any. */
