@@ -24,7 +24,7 @@ from functools import partial
 from pathlib import Path
 from typing import Callable
 
-from . import controllers, traffic
+from . import controllers, hub, traffic
 from .network import Network, start_network
 
 Rows = dict[str, Callable[[Network], None]]
@@ -86,7 +86,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="quickstart demo",
                                      description=__doc__)
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--controller", choices=list(UNMODIFIED),
+    choice.add_argument("--controller", choices=[*UNMODIFIED, "hub"],
                         help="instead of the reference controller's modes, "
                         "compare Attendre off and on under a controller that "
                         "knows nothing of it")
@@ -99,17 +99,19 @@ def main() -> None:
     if os.geteuid():
         sys.exit("demo: Mininet needs root")
 
+    report: Callable[[Path], None]
     print("\nh1 - s1 - s2 - s3 - h2, with ", end="")
     if args.controller:
         print(f"{args.controller}, unmodified.")
-        rows = unmodified_rows(args.controller)
+        report = (hub.print_throughput if args.controller == "hub"
+                  else partial(print_table, unmodified_rows(args.controller)))
     else:
         print(f"ovs-attendre-controller {args.delay} ms from each switch.")
-        rows = reference_rows(args.delay)
+        report = partial(print_table, reference_rows(args.delay))
 
     directory = Path(tempfile.mkdtemp(prefix="attendre-demo-"))
     try:
-        print_table(rows, directory)
+        report(directory)
     except (RuntimeError, OSError) as error:
         sys.exit(f"demo: {error}; the logs are in {directory}")
     except KeyboardInterrupt:
