@@ -103,8 +103,10 @@ def main() -> None:
     print("\nh1 - s1 - s2 - s3 - h2, with ", end="")
     if args.controller:
         print(f"{args.controller}, unmodified.")
-        report = (hub.print_throughput if args.controller == "hub"
-                  else partial(print_table, unmodified_rows(args.controller)))
+        if args.controller == "hub":
+            report = hub.print_throughput
+        else:
+            report = partial(print_table, unmodified_rows(args.controller))
     else:
         print(f"ovs-attendre-controller {args.delay} ms from each switch.")
         report = partial(print_table, reference_rows(args.delay))
