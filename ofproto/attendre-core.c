@@ -384,18 +384,20 @@ find_relay(const struct attendre_core *core, const struct flow *flow,
     return NULL;
 }
 
-/* Returns true if a packet of 'flow' that misses in 'table_id' passes unheld,
- * which keeps the flow from falling idle. */
-bool
+/* Says whether 'flow' passes unheld when it misses in 'table_id'.  If
+ * 'has_packet' is true, keeps it from falling idle. */
+enum attendre_relay
 attendre_core_relay(struct attendre_core *core, const struct flow *flow,
-                    uint8_t table_id)
+                    uint8_t table_id, bool has_packet)
 {
     struct attendre_hold *hold = find_relay(core, flow, table_id);
 
-    if (hold) {
+    if (!hold) {
+        return ATTENDRE_RELAY_NONE;
+    } else if (has_packet) {
         hold->relayed = core->now;
     }
-    return hold != NULL;
+    return hold->returned ? ATTENDRE_RELAY_HUB : ATTENDRE_RELAY_SILENCE;
 }
 
 /* Returns the existing hold that 'arrival' would join, if any. */
@@ -449,7 +451,7 @@ open_on_miss(struct attendre_core *core,
     struct attendre_hold *hold;
 
     if (!arrival->may_ask || !core->settings.enabled
-        || attendre_core_relay(core, arrival->flow, arrival->table_id)) {
+        || attendre_core_relay(core, arrival->flow, arrival->table_id, true)) {
         return false;
     }
 

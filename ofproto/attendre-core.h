@@ -171,6 +171,13 @@ struct attendre_arrival {
     unsigned int buffer_timeout;
 };
 
+/* Why a flow that misses passes unheld. */
+enum attendre_relay {
+    ATTENDRE_RELAY_NONE,        /* It does not. */
+    ATTENDRE_RELAY_SILENCE,     /* The controller did not answer. */
+    ATTENDRE_RELAY_HUB,         /* It sent the packet on, and gave no rule. */
+};
+
 /* Packets to send on, in order. */
 struct attendre_batch {
     struct attendre_hold *hold; /* NULL if there is no batch. */
@@ -190,8 +197,9 @@ struct attendre_hold *attendre_core_find_hold(struct attendre_core *,
                                               const struct attendre_arrival *);
 bool attendre_core_would_ask(const struct attendre_core *,
                              const struct attendre_arrival *);
-bool attendre_core_relay(struct attendre_core *, const struct flow *,
-                         uint8_t table_id);
+enum attendre_relay attendre_core_relay(struct attendre_core *,
+                                        const struct flow *, uint8_t table_id,
+                                        bool has_packet);
 bool attendre_core_receive(struct attendre_core *,
                            const struct attendre_arrival *,
                            struct attendre_packet *, struct attendre_batch *);

@@ -322,6 +322,19 @@ attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
     return records;
 }
 
+/* Adds to 'wc' the fields that tell 'flow' from others, as far as a datapath
+ * flow for its packet can match on them. */
+void
+attendre_flow_unwildcard(const struct flow *flow, struct flow_wildcards *wc)
+{
+    struct flow_wildcards key;
+
+    flow_wildcards_init_for_packet(&key, flow);
+    flow_wildcards_and(&key, &key, &key_masks[is_fragment(flow)]);
+    memset(&key.masks.tunnel.metadata, 0, sizeof key.masks.tunnel.metadata);
+    flow_wildcards_or(wc, wc, &key);
+}
+
 /* Returns the memory that 'record' takes, in a typical number of indexes. */
 size_t
 attendre_flow_cost(const struct attendre_flow *record)

@@ -35,6 +35,7 @@
 
 struct attendre_hold;
 struct flow;
+struct flow_wildcards;
 struct match;
 struct minimatch;
 
@@ -87,6 +88,8 @@ struct attendre_flow **attendre_flows_match(struct attendre_flows *,
                                             uint8_t table_id,
                                             const struct minimatch *,
                                             size_t *n);
+
+void attendre_flow_unwildcard(const struct flow *, struct flow_wildcards *);
 
 size_t attendre_flow_cost(const struct attendre_flow *);
 ofp_port_t attendre_flow_in_port(const struct attendre_flow *);

@@ -82,24 +82,21 @@ attendre_is_covered(const struct attendre *a,
     return covered;
 }
 
-/* For a real packet of 'flow' that misses in 'lookup': returns true if the
- * controller relays that flow.  This spares a hub's packets the gate. */
-bool
-attendre_relay(struct attendre *a, const struct attendre_lookup *lookup,
-               const struct flow *flow_)
+/* As attendre_core_relay(), and free while no flow is relayed. */
+enum attendre_relay
+attendre_relay(struct attendre *a, const struct flow *flow, uint8_t table_id,
+               bool has_packet)
 {
+    enum attendre_relay relay = ATTENDRE_RELAY_NONE;
     bool relaying;
 
     atomic_read_relaxed(&a->relaying, &relaying);
     if (relaying) {
-        struct flow flow = *flow_;
-
-        flow.in_port.ofp_port = lookup->in_port;
         attendre_lock(a);
-        relaying = attendre_core_relay(&a->core, &flow, lookup->table_id);
+        relay = attendre_core_relay(&a->core, flow, table_id, has_packet);
         attendre_unlock(a);
     }
-    return relaying;
+    return relay;
 }
 
 /* Describes a packet at 'gate' to the core, by the tables as they are now and

@@ -161,8 +161,8 @@ bool attendre_miss_may_ask(const struct attendre *,
                            const struct attendre_gate *,
                            const struct rule_dpif *, ovs_be16 dl_type,
                            bool *numbered);
-bool attendre_relay(struct attendre *, const struct attendre_lookup *,
-                    const struct flow *);
+enum attendre_relay attendre_relay(struct attendre *, const struct flow *,
+                                   uint8_t table_id, bool has_packet);
 void attendre_note_cached(struct attendre *, uint8_t table_id,
                           const struct attendre_hit *, ovs_be16 dl_type);
 bool attendre_encap_is_armed(struct attendre *, uint64_t id);

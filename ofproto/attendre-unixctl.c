@@ -233,6 +233,7 @@ attendre_unixctl_flush(struct unixctl_conn *conn, int argc OVS_UNUSED,
 
     if (a) {
         attendre_lock(a);
+        a->sweep_due |= a->core.n_relays != 0;
         attendre_core_flush(&a->core);
         attendre_unlock(a);
 

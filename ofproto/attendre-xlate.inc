@@ -391,6 +391,24 @@ attendre_may_be_held(struct xlate_ctx *ctx,
                 && attendre_missed_covers(a, xin->tables_version)));
 }
 
+/* A flow that the controller relays itself gets stock's datapath flow, but one
+ * narrow enough that other flows are still held.  One that met with silence
+ * gets none: a controller that is merely late may yet send commands, which
+ * would each have to sweep the datapath. */
+static bool
+attendre_goes_to_hub(struct xlate_ctx *ctx,
+                     const struct attendre_lookup *lookup)
+{
+    const struct flow *flow = &ctx->xin->flow;
+
+    if (attendre_relay(attendre_of(ctx), flow, lookup->table_id, false)
+        != ATTENDRE_RELAY_HUB) {
+        return false;
+    }
+    attendre_flow_unwildcard(flow, ctx->wc);
+    return true;
+}
+
 /* Returns the gate that has to come before 'lookup', if any. */
 static struct attendre_gate *
 attendre_lookup_gate(struct xlate_ctx *ctx,
@@ -420,20 +438,16 @@ attendre_lookup_gate(struct xlate_ctx *ctx,
                                            NULL, 0);
     }
 
-    if (!held && (!hit.miss || !attendre_miss_may_ask(a, gate, rule,
-                                                      flow->dl_type,
-                                                      &numbered))) {
-        if (attendre_is_cachable(ctx)) {
-            attendre_note_cached(a, lookup->table_id, &hit, flow->dl_type);
-        }
-    } else if (ctx->xin->trace) {
-        return attendre_trace_gate(ctx, gate) ? gate : NULL;
-    } else if (held || ctx->xin->attendre.revalidating
-               || !attendre_relay(a, lookup, flow)) {
-        return gate;
-    } else {
-        /* Its datapath flow would take in other flows, which must be held. */
-        attendre_want_gate(ctx);
+    if (held || (hit.miss
+                 && attendre_miss_may_ask(a, gate, rule, flow->dl_type,
+                                          &numbered)
+                 && !attendre_goes_to_hub(ctx, lookup))) {
+        return (!ctx->xin->trace || attendre_trace_gate(ctx, gate)
+                ? gate : NULL);
+    }
+
+    if (attendre_is_cachable(ctx)) {
+        attendre_note_cached(a, lookup->table_id, &hit, flow->dl_type);
     }
     free(gate);
     return NULL;
