@@ -41,12 +41,19 @@ check-local: all-local
 check-system: all-local
 	$(MAKE) -C $(OVS) check-attendre-system ISOLATE='$(ISOLATE)'
 
+check-kernel: all-local
+	$(MAKE) -C $(OVS) check-attendre-kernel ISOLATE='$(ISOLATE)' \
+	    GUEST='$(abs_srcdir)/build-aux/guest'
+
 RECHECK = yes
 check-upstream: all-local
 	$(MAKE) -C $(OVS) check-attendre-upstream ISOLATE='$(ISOLATE)' \
 	    RECHECK='$(RECHECK)'
 
+soak: all-local
+	$(MAKE) -C $(OVS) attendre-soak ISOLATE='$(ISOLATE)'
+
 lint: all-local
 	$(MAKE) -C $(OVS) attendre-lint LINT='$(abs_srcdir)/build-aux/lint'
 
-.PHONY: check-system check-upstream lint
+.PHONY: check-kernel check-system check-upstream lint soak

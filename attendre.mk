@@ -7,3 +7,5 @@ include lib/attendre.mk
 include ofproto/attendre.mk
 include utilities/attendre.mk
 include tests/attendre.mk
+include tests/attendre-fuzz.mk
+include tests/attendre-soak.mk

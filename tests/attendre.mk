@@ -10,13 +10,16 @@ $(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE): package.m4 \
 	$(AM_V_GEN)$(AUTOTEST) -I . -o $@.tmp $@.at
 	$(AM_V_at)mv $@.tmp $@
 
+# The suites fork so much that dash runs them in half the time of Bash.
+ATTENDRE_SHELL = $(firstword $(wildcard /bin/dash) $(SHELL))
+ATTENDRE_RUN = env CONFIG_SHELL=$(ATTENDRE_SHELL) $(ATTENDRE_SHELL)
 ATTENDRE_TEST_ARGS = -C tests AUTOTEST_PATH='$(AUTOTEST_PATH)'
 
 check-attendre: $(ATTENDRE_TESTSUITE) tests/atconfig tests/atlocal
-	$(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS)
+	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS)
 
 check-attendre-system: $(ATTENDRE_SYSTEM_TESTSUITE) tests/atconfig tests/atlocal
-	$(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
+	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
 
 check-attendre-upstream: $(check_DATA) $(check_SCRIPTS)
 	$(ISOLATE) $(MAKE) check TESTSUITEFLAGS='-j4 $(TESTSUITEFLAGS)'
