@@ -24,9 +24,13 @@ import struct
 OF10, OF13 = 1, 4
 HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, EXPERIMENTER = range(5)
 SET_CONFIG, PACKET_IN, PACKET_OUT, FLOW_MOD = 9, 10, 13, 14
+ROLE_REQUEST, PRIMARY, SECONDARY = 24, 2, 3
 STATS_REQUEST = {OF10: 16, OF13: 18}
 BARRIER_REQUEST = {OF10: 18, OF13: 20}
-ADD, MODIFY_STRICT = 0, 2
+ADD, MODIFY_STRICT, DELETE = 0, 2, 3
+CHECK_OVERLAP = 2
+COMMIT, DISCARD = 4, 6
+ALL_TABLES = 0xff
 TABLE, CONTROLLER, ANY = 0xfffffff9, 0xfffffffd, 0xffffffff
 NO_BUFFER = 0xffffffff
 WHOLE_PACKET = 0xffff           # OFPCML_NO_BUFFER.
@@ -103,15 +107,17 @@ def buffer():
 
 
 def flow_mod(version, match, apply=b"", write=b"", metadata=None, goto=None,
-             table=0, priority=0, cookie=0, command=ADD, buffer_id=NO_BUFFER):
+             table=0, priority=0, cookie=0, command=ADD, buffer_id=NO_BUFFER,
+             hard_timeout=0, flags=0):
     if version == OF10:
         assert not (write or metadata or goto or table)
         return message(version, FLOW_MOD, of10_match(match) + struct.pack(
-            "!QH4xHIHH", cookie, command, priority, buffer_id, 0xffff, 0)
-            + apply)
+            "!QH2xHHIHH", cookie, command, hard_timeout, priority, buffer_id,
+            0xffff, flags) + apply)
 
-    body = struct.pack("!Q8xBB4xHIII4x", cookie, table, command, priority,
-                       buffer_id, ANY, ANY) + oxm_match(match)
+    body = struct.pack("!Q8xBB2xHHIIIH2x", cookie, table, command,
+                       hard_timeout, priority, buffer_id, ANY, ANY, flags)
+    body += oxm_match(match)
     for instruction, actions in (4, apply), (3, write):
         if actions:
             body += struct.pack("!HH4x", instruction, 8 + len(actions))
@@ -131,14 +137,18 @@ def packet_out(version, in_port, actions, packet_in):
     return message(version, PACKET_OUT, body + actions + data)
 
 
-def bundle(messages):
-    """Opens, fills and commits an atomic, ordered OpenFlow 1.3 bundle."""
+def bundle(messages, end=COMMIT):
+    """Opens, fills and ends an atomic, ordered OpenFlow 1.3 bundle."""
     def onf(subtype, request, inner=b""):
         return message(OF13, EXPERIMENTER, struct.pack(
             "!IIIHH", ONF, subtype, 1, request, 3) + inner)
 
     return (onf(2300, 0) + b"".join(onf(2301, 0, m) for m in messages)
-            + onf(2300, 4))
+            + onf(2300, end))
+
+
+def role_request(role):
+    return message(OF13, ROLE_REQUEST, struct.pack("!I12x", role))
 
 
 def set_miss_send_len(version, length):
