@@ -15,8 +15,8 @@
 """Strikes a line of three bridges with faults, while it holds packets and
 carries traffic, and accounts for every packet.  See attendre_line.py.
 
-Each FAULT strikes each hop in turn.  With --flows, faults strike at random
-until that many flows have run.  The seed fixes the faults and their order;
+Each FAULT strikes each hop in turn.  With --flows instead, all faults strike
+at random until that many flows have run.  The seed fixes their order;
 what the switch's threads are doing at the time is left to the machine.
 
 Works in the current directory, which must have no database yet.
@@ -24,6 +24,7 @@ Works in the current directory, which must have no database yet.
 
 import argparse
 import collections
+import itertools
 import random
 import re
 import signal
@@ -36,7 +37,8 @@ import attendre_line
 import attendre_openflow as of
 from attendre_line import (AT_CONTROLLER, BAD_EXPERIMENTER, BUFFER_EMPTY,
                            BUFFER_UNKNOWN, DELIVERED, HANDED, HOPS,
-                           IS_SECONDARY, LOST, TIMEOUT, Controller, east, west)
+                           IS_SECONDARY, LOST, MAIN_LANES, MAX_LANES,
+                           SHORT_QUEUE, TIMEOUT, Controller, east, west)
 from attendre_openflow import OF13
 
 # Name: function of a line and a hop.  It stages flows, strikes, says what
@@ -160,6 +162,7 @@ def controller_is_replaced(line, hop):
 
 def stop_reading(line):
     """Fills the socket from the first bridge, and then its queue."""
+    line.set_queue_size(SHORT_QUEUE)
     controller = line.controllers[0]
     line.loop.unwatch(controller.sock)
     size = controller.sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
@@ -171,7 +174,7 @@ def stop_reading(line):
         of.PacketIn(of.NO_BUFFER, attendre_line.MARKER)))
     line.wait(lambda: line.n_markers > n_markers, "the echo replies")
 
-    for i in range(attendre_line.CONTROLLER_QUEUE + 2):
+    for i in range(SHORT_QUEUE + 2):
         flow = line.new_flow(i % len(line.lanes))
         flow.size = 2
         line.send_packets(flow, flow.size)
@@ -447,16 +450,22 @@ def bridge_is_deleted(line, hop):
 
 @fault()
 def attendre_is_turned_off(line, hop):
+    # The held packets must get their turn among the packet-ins of unheld ones,
+    # even if those always outnumber the queue.  The socket alone has room for
+    # two lanes' worth, so none is dropped.
+    if hop == 0 and len(line.lanes) == 2:
+        line.set_queue_size(SHORT_QUEUE)
     flows = line.stage()
     for flow in at(hop, flows):
         flow.expect_stock()
     before = line.sample()
-    line.shaken = True
+    line.shaken = line.is_off = True
     line.allowed_errors.add(BAD_EXPERIMENTER)
     line.daemon.vsctl(f"set bridge s{hop} other_config:attendre=false")
     assert_handed_back(line, at(hop, flows), before)
     assert_held(line, [flow for flow in flows if flow.held_at != hop])
     line.daemon.vsctl(f"set bridge s{hop} other_config:attendre=true")
+    line.is_off = False
     line.reinstall(hop)
 
 
@@ -467,13 +476,12 @@ def reconfigure_pmds(line, commands):
                                "attendre_cache_sweep"))
 
     flows = line.stage()
-    odds, line.reroute_odds = line.reroute_odds, 1
+    line.reroute_odds = 0.5
     for command in commands:
         before = n_sweeps()
         line.wait(lambda: n_sweeps() > before, "a command to evict flows")
         line.daemon.vsctl(command)
         assert_held(line, flows)
-    line.reroute_odds = odds
 
 
 @fault(EVERY_HOP, pmd=True)
@@ -487,7 +495,7 @@ def pmd_mask_changes(line, _):
 def rx_queues_change(line, hop):
     """The port discards what it has queued, and is out of use meanwhile."""
     line.shaken, line.lossy[hop] = True, "receive queues replaced"
-    ports = line.port_names(hop, west)
+    ports = line.port_names(hop, west)[:len(MAIN_LANES)]
     reconfigure_pmds(line, [" -- ".join([
         *(f"set interface {name} options:n_rxq={n}" for name in ports),
         f"set open_vswitch . other_config:pmd-cpu-mask={mask}"])
@@ -567,6 +575,7 @@ def flows_are_restored(line, _):
 
 def run_round(line, n_flows, name=None, hop=None, pmd=False):
     line.use_pmd(pmd)
+    line.reroute_odds = 0.01 if name else 0
     line.run_flows(n_flows)
     before = sum(line.complaints.values())
     try:
@@ -576,11 +585,11 @@ def run_round(line, n_flows, name=None, hop=None, pmd=False):
     except AssertionError:
         if line.control.open and not line.control.callbacks:
             for bridge in HOPS:
-                print(line.appctl("attendre/dump", f"s{bridge}"))
+                print(line.appctl("attendre/dump", f"s{bridge}")[:2000])
         raise
     finally:
         if sys.exc_info()[0] or sum(line.complaints.values()) > before:
-            print(f"...in {name}, at hop {hop}, on {line.port_type()} ports")
+            print(f"...in {name}, at hop {hop}" + ", with PMD threads" * pmd)
 
 
 def run_named(line, names):
@@ -600,14 +609,22 @@ def soak(line, args):
     rng = random.Random(args.seed)
     struck = collections.Counter()
     start, sizes = time.monotonic(), []
-    while line.counts["flows"] < args.flows:
-        names = [name for name in args.faults or FAULTS
-                 if not (sizes and FAULTS[name].restarts)]
-        name = rng.choice(names or args.faults)
-        run_round(line, rng.randint(1, 2 * args.flows_per_fault), name,
-                  rng.choice(FAULTS[name].hops),
-                  rng.random() < args.pmd_share or FAULTS[name].pmd)
-        struck[name] += 1
+    for number in itertools.count():
+        if line.counts["flows"] >= args.flows:
+            return struck
+
+        pmd = number % 10 == 1
+        names = [name for name, function in FAULTS.items()
+                 if (pmd or not function.pmd)
+                 and not (sizes and function.restarts)]
+        name = rng.choice(names)
+        hop = rng.choice(FAULTS[name].hops)
+        n_flows = rng.randint(1, 30 if pmd else 80 * args.lanes)
+        if pmd or rng.random() < 0.4:
+            run_round(line, n_flows, name, hop, pmd)
+            struck[name] += 1
+        else:
+            run_round(line, n_flows)
 
         if line.counts["flows"] * 10 >= args.flows * (len(sizes) + 1):
             sizes.append(line.daemon.resident_kb())
@@ -615,7 +632,6 @@ def soak(line, args):
                   f"flows, {sum(struck.values())} faults, "
                   f"{sum(line.complaints.values())} complaints, "
                   f"{sizes[-1]} kB resident", flush=True)
-    return struck
 
 
 def report(line, struck):
@@ -642,14 +658,13 @@ def main():
     parser.add_argument("faults", metavar="FAULT", nargs="*")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--flows", type=int)
-    parser.add_argument("--flows-per-fault", type=int, default=1000)
-    parser.add_argument("--pmd-share", type=float, default=0.1,
-                        help="share of a soak's rounds with PMD threads")
     parser.add_argument("--lanes", type=int, default=2,
-                        choices=range(2, 33), metavar="2..32")
+                        choices=range(len(MAIN_LANES), MAX_LANES + 1))
     args = parser.parse_intermixed_args()
     for name in set(args.faults) - set(FAULTS):
         parser.error(f"no fault is named {name}")
+    if args.faults and args.flows:
+        parser.error("--flows picks its own faults")
 
     line = attendre_line.Line(args.schema, random.Random(args.seed), args.lanes)
     try:

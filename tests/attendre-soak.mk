@@ -2,7 +2,7 @@
 
 SOAK_FLOWS = 1000000
 SOAK_SEED = 1
-SOAK_FLAGS = --lanes=16
+SOAK_FLAGS = --lanes=8
 SOAK_DIR = tests/attendre-soak.dir
 
 attendre-soak:

@@ -38,10 +38,18 @@ from attendre_openflow import OF13
 
 HOPS = 0, 1, 2
 TIMEOUT = 3000                  # attendre-timeout.
-CONTROLLER_QUEUE = 8            # Packet-ins that wait for a blocked socket.
 TABLE_LIMIT = 48                # Entries in table 1.
 WINDOW = 48                     # Running packets in a lane; a port queues 100.
 PRIORITY = 100
+
+# Packet-ins that can wait for a socket.  The long queue has room for the
+# windows of all lanes.
+SHORT_QUEUE, LONG_QUEUE = 8, 512
+MAX_LANES = 8
+
+# Staged flows take these.  Only they get PMD ports: each idle one makes its
+# thread yield, which on a busy machine slows the others to a crawl.
+MAIN_LANES = 0, 1
 
 # A flow is its destination address.  Its source address picks its table.
 MAC = 0x020000000000
@@ -65,11 +73,11 @@ COMPLAINTS = ("packets lost with no fault to explain it",
               "unexpected warnings")
 
 # A thread may find that another has just evicted a datapath flow.  The rest
-# is upstream's, about a slow machine or a connection that was cut.
+# is upstream's, about a slow machine, a warp, or a connection that was cut.
 HARMLESS = re.compile(
     r"ukey installation fails|failed to put.modify. \(No such file|"
     r"\|timeval|\|ovs_rcu|Dropped \d+ log messages|reset by peer|Broken pipe|"
-    r"Spent an unreasonably long")
+    r"Spent an unreasonably long|dynamic (flow )?limit")
 
 
 def west(lane):
@@ -200,19 +208,21 @@ class Line:
         self.controllers = {}
         self.control = self.wire = None
         self.pmd = False
+        self.queue_size = LONG_QUEUE
 
         self.numbers, self.versions = itertools.count(1), itertools.count(1)
         self.flows = {}                 # This round's, by number.
         self.staged = []
         self.again = []                 # Flows to start anew.
         self.starting = False           # New flows.
-        self.reroute_odds = 0.01
+        self.reroute_odds = 0
         self.senders = [collections.deque() for _ in self.lanes]
         self.in_lane = [0 for _ in self.lanes]
         self.n_open = 0                 # Packets with no fate yet.
         self.inbound = collections.defaultdict(list)    # Port: frames.
-        self.due = []                   # Flow and hop.
+        self.due = collections.deque([[], [], []])      # Late entries, by step.
         self.returned = {}              # Buffer ID: flow.
+        self.n_timeouts = 0
         self.n_steps = self.n_events = self.n_markers = 0
 
         self.counts = collections.Counter()
@@ -226,6 +236,7 @@ class Line:
         """Takes back what a fault has allowed."""
         self.shaken = False             # Running packets may be HANDED.
         self.may_time_out = False       # Running flows may need the timeout.
+        self.is_off = False             # Attendre, on some bridge.
         self.lossy = {}                 # Hop: why it may lose running packets.
         self.cuts = {}                  # Hop: why the link to it loses frames.
         self.cuts_only_commands = False
@@ -252,8 +263,9 @@ class Line:
         self.control = self.daemon.start()
         self.wire = attendre_daemon.Control(self.loop)
 
-    def port_type(self):
-        return "dummy-pmd" if self.pmd else "dummy"
+    def port_type(self, side, lane):
+        pmd = self.pmd and side is west and lane in MAIN_LANES
+        return "dummy-pmd" if pmd else "dummy"
 
     def port_names(self, hop, side):
         return [f"s{hop}-{side(lane)}" for lane in self.lanes]
@@ -262,7 +274,7 @@ class Line:
         peer = "false" if (hop, side) in ((0, west), (2, east)) else "true"
         return " -- ".join(
             f"add-port s{hop} {name} -- set interface {name} "
-            f"type={self.port_type()} ofport_request={side(lane)} "
+            f"type={self.port_type(side, lane)} ofport_request={side(lane)} "
             f"other_config:attendre-peer={peer} "
             + f"options:tx_pcap={name}.fifo" * (side is east)
             for lane, name in enumerate(self.port_names(hop, side)))
@@ -276,7 +288,7 @@ class Line:
             f"other_config:attendre-timeout={TIMEOUT}",
             f"--id=@c{hop} create controller type=primary inactivity_probe=0 "
             f'target="punix:{os.getcwd()}/s{hop}.controller" '
-            f"controller_queue_size={CONTROLLER_QUEUE}",
+            f"controller_queue_size={LONG_QUEUE}",
             f"--id=@t{hop} create flow_table flow_limit={TABLE_LIMIT} "
             "overflow_policy=evict",
             self.port_commands(hop, west), self.port_commands(hop, east)])
@@ -285,10 +297,17 @@ class Line:
         if pmd != self.pmd:
             self.pmd = pmd
             self.daemon.vsctl(*(
-                f"set interface {name} type={self.port_type()}"
-                for hop in HOPS for side in (west, east)
-                for name in self.port_names(hop, side)))
+                f"set interface s{hop}-{west(lane)} "
+                f"type={self.port_type(west, lane)}"
+                for hop in HOPS for lane in MAIN_LANES))
             self.revalidate()
+
+    def set_queue_size(self, size):
+        """Of the first bridge's controller."""
+        if size != self.queue_size:
+            self.queue_size = size
+            self.daemon.vsctl(
+                f"set controller s0 controller_queue_size={size}")
 
     def connect(self, hop):
         self.controllers[hop] = Controller(self, hop)
@@ -417,7 +436,7 @@ class Line:
         else:
             self.inbound[hop, flow.lane].append(frame.hex())
             if flow.withheld[hop] and flow.held_at is None:
-                self.due.append((flow, hop))
+                self.due[-1].append((flow, hop))
 
     def frame_out(self, hop, frame):
         if frame == MARKER:
@@ -476,9 +495,9 @@ class Line:
     def step(self):
         # Frames pile up while the switch is busy, which makes larger batches.
         if self.wire and self.wire.open and not self.wire.callbacks:
-            due, self.due = self.due, []
-            for flow, hop in due:
+            for flow, hop in self.due.popleft():
                 self.release(flow, hop)
+            self.due.append([])
             self.run_hosts()
             for (hop, lane), frames in self.inbound.items():
                 self.wire.start(id, "netdev-dummy/receive",
@@ -493,16 +512,16 @@ class Line:
 
     def packet_in(self, hop, packet_in):
         flow, seq = self.identify(packet_in.frame)
+        has_hold = packet_in.buffer_id != of.NO_BUFFER
         if not self.leaves(flow, seq, hop, (hop, "controller")):
             pass
-        elif (not flow.version and (hop, seq) == (0, 0)
-              and packet_in.buffer_id != of.NO_BUFFER):
+        elif has_hold and not flow.version and (hop, seq) == (0, 0):
             flow.places[seq] = AT_CONTROLLER
             self.returned[packet_in.buffer_id] = flow
             self.plan(flow, first=packet_in)
         else:
             self.close(flow, seq, HANDED)
-            if flow.held_at is None:
+            if flow.held_at is None and (has_hold or not self.is_off):
                 self.plan(flow, hop)
 
     def error(self, error, message):
@@ -594,7 +613,7 @@ class Line:
 
     def stage_flow(self, hop, n_messages, **entry_options):
         flow = self.add_flow(StagedFlow(
-            next(self.numbers), len(self.staged) % len(self.lanes), hop,
+            next(self.numbers), MAIN_LANES[len(self.staged) % 2], hop,
             n_messages, entry_options))
         self.staged.append(flow)
         self.send_packets(flow, flow.size)
@@ -639,7 +658,7 @@ class Line:
         self.wire.wait(lambda: self.n_markers == goal, "markers")
 
     def is_busy(self):
-        return self.n_open or any(self.senders)
+        return self.n_open or any(self.senders) or any(self.due)
 
     def settle(self):
         """Runs until every packet has met its fate."""
@@ -679,6 +698,7 @@ class Line:
         if self.lossy or self.shaken:
             self.revalidate()
         self.end_fault()
+        self.set_queue_size(LONG_QUEUE)
 
         for flow in self.staged:
             self.send_packets(flow, 2)
@@ -692,8 +712,9 @@ class Line:
             self.send(hop, of.flow_mod(OF13, {}, command=of.DELETE,
                                        table=of.ALL_TABLES))
             self.add_base_entries(hop)
-        self.barrier()
-        self.warp(61000)                # Complete sets last a minute.
+        for ms in TIMEOUT, 61000:       # Empty holds, then what outlives them.
+            self.barrier()
+            self.warp(ms)
         self.barrier()
         self.revalidate()
         self.flows.clear()
