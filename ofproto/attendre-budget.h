@@ -28,6 +28,7 @@
 
 #include "openvswitch/hmap.h"
 #include "openvswitch/types.h"
+#include "util.h"
 
 struct attendre_budget {
     struct hmap accounts;       /* One for each port that uses something. */
@@ -44,5 +45,13 @@ void attendre_budget_charge(struct attendre_budget *, ofp_port_t,
                             long long int amount);
 void attendre_budget_refund(struct attendre_budget *, ofp_port_t,
                             long long int amount);
+
+/* Returns the memory that a block of 'size' bytes really takes: with the
+ * allocator's header and rounding, and its slots in hash tables and heaps. */
+static inline size_t
+attendre_block_cost(size_t size)
+{
+    return size ? ROUND_UP(size + 8, 16) + 16 : 0;
+}
 
 #endif /* attendre-budget.h */

@@ -22,19 +22,22 @@
 
 #include "attendre-budget.h"
 #include "attendre-packet.h"
+#include "attendre-states.h"
 #include "hash.h"
 #include "ovs-atomic.h"
+#include "random.h"
 #include "util.h"
 
 void
 attendre_buffers_init(struct attendre_buffers *buffers,
-                      struct attendre_budget *bytes)
+                      struct attendre_states *states)
 {
     hmap_init(&buffers->by_id);
     hmap_init(&buffers->by_bytes);
     ovs_list_init(&buffers->lingering[false]);
     ovs_list_init(&buffers->lingering[true]);
-    buffers->bytes = bytes;
+    buffers->states = states;
+    buffers->basis = random_uint32();
 }
 
 /* 'buffer' must have no hold. */
@@ -43,7 +46,8 @@ buffer_destroy(struct attendre_buffers *buffers,
                struct attendre_buffer *buffer)
 {
     attendre_packet_destroy(attendre_buffers_take(buffers, buffer));
-    attendre_budget_refund(buffers->bytes, buffer->in_port, sizeof *buffer);
+    attendre_budget_refund(buffers->states->bytes, buffer->in_port,
+                           ATTENDRE_BUFFER_COST);
     hmap_remove(&buffers->by_id, &buffer->id_node);
     ovs_list_remove(&buffer->linger_node);
     free(buffer);
@@ -92,10 +96,11 @@ attendre_buffers_add(struct attendre_buffers *buffers,
 
     hmap_insert(&buffers->by_id, &buffer->id_node, hash_int(buffer->id, 0));
     hmap_insert(&buffers->by_bytes, &buffer->bytes_node,
-                hash_bytes(packet->data, packet->size, 0));
+                hash_bytes(packet->data, packet->size, buffers->basis));
     ovs_list_init(&buffer->linger_node);
-    attendre_budget_charge(buffers->bytes, buffer->in_port,
-                           sizeof *buffer + packet->cost);
+    attendre_budget_charge(buffers->states->bytes, buffer->in_port,
+                           ATTENDRE_BUFFER_COST);
+    attendre_states_charge(buffers->states, packet);
     return buffer;
 }
 
@@ -110,7 +115,7 @@ attendre_buffers_take(struct attendre_buffers *buffers,
         if (buffer->hold) {
             hmap_remove(&buffers->by_bytes, &buffer->bytes_node);
         }
-        attendre_budget_refund(buffers->bytes, buffer->in_port, packet->cost);
+        attendre_states_refund(buffers->states, packet);
         buffer->packet = NULL;
     }
     return packet;
@@ -173,7 +178,8 @@ attendre_buffers_find_bytes(const struct attendre_buffers *buffers,
         return NULL;
     }
 
-    HMAP_FOR_EACH_WITH_HASH (buffer, bytes_node, hash_bytes(data, size, 0),
+    HMAP_FOR_EACH_WITH_HASH (buffer, bytes_node,
+                             hash_bytes(data, size, buffers->basis),
                              &buffers->by_bytes) {
         if (buffer->packet->size == size
             && !memcmp(buffer->packet->data, data, size)

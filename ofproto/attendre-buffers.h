@@ -27,9 +27,9 @@
 #include "openvswitch/list.h"
 #include "openvswitch/types.h"
 
-struct attendre_budget;
 struct attendre_hold;
 struct attendre_packet;
+struct attendre_states;
 
 struct attendre_buffer {
     struct hmap_node id_node;       /* In 'by_id'. */
@@ -50,11 +50,15 @@ struct attendre_buffers {
     struct hmap by_id;
     struct hmap by_bytes;
     struct ovs_list lingering[2];   /* By 'returned', oldest first. */
-    struct attendre_budget *bytes;
+    struct attendre_states *states;
+    uint32_t basis;                 /* For 'by_bytes'. */
 };
 
+#define ATTENDRE_BUFFER_COST \
+    attendre_block_cost(sizeof(struct attendre_buffer))
+
 void attendre_buffers_init(struct attendre_buffers *,
-                           struct attendre_budget *bytes);
+                           struct attendre_states *);
 void attendre_buffers_destroy(struct attendre_buffers *);
 
 struct attendre_buffer *attendre_buffers_add(struct attendre_buffers *,

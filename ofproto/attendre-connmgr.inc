@@ -63,7 +63,7 @@ attendre_number_packet_in(const struct ofconn *ofconn,
                           const struct ofproto_async_msg *am,
                           struct ofpbuf *msg)
 {
-    if (!am->pin.buffer_id
+    if (!am->pin.buffer_id || am->pin.buffer_id == UINT32_MAX
         || (am->pin.up.base.reason == OFPR_IMPLICIT_MISS
             && ofconn->miss_send_len == OFPCML12_NO_BUFFER)) {
         return;
@@ -78,4 +78,20 @@ attendre_number_packet_in(const struct ofconn *ofconn,
 
         *buffer_id = htonl(am->pin.buffer_id);
     }
+}
+
+/* Completes 'msg', the encoding of 'am' for 'ofconn'.  Sends it and returns
+ * true if it was paced: a flood of others may have taken its room since. */
+static bool
+attendre_send_packet_in(struct ofconn *ofconn,
+                        const struct ofproto_async_msg *am, struct ofpbuf *msg)
+{
+    attendre_number_packet_in(ofconn, am, msg);
+    if (!am->pin.buffer_id || !ofconn_can_answer(ofconn)
+        || (rconn_packet_counter_n_packets(ofconn->packet_in_counter) / 2
+            >= ofconn->packet_in_queue_size)) {
+        return false;
+    }
+    rconn_send(ofconn->rconn, msg, ofconn->packet_in_counter);
+    return true;
 }

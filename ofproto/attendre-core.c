@@ -46,15 +46,16 @@ attendre_core_init(struct attendre_core *core,
     ovs_list_init(&core->holds);
     heap_init(&core->timers);
     hmap_init(&core->buffer_holds);
-    ovs_list_init(&core->questions);
-    ovs_list_init(&core->drains[false]);
-    ovs_list_init(&core->drains[true]);
+    attendre_queue_init(&core->questions);
+    attendre_queue_init(&core->drains[false]);
+    attendre_queue_init(&core->drains[true]);
 
     attendre_budget_init(&core->n_holds);
     attendre_budget_init(&core->n_bytes);
-    attendre_buffers_init(&core->buffers, &core->n_bytes);
+    attendre_states_init(&core->states, &core->n_bytes);
+    attendre_buffers_init(&core->buffers, &core->states);
     attendre_covers_init(&core->covers);
-    attendre_flows_init(&core->flows);
+    attendre_flows_init(&core->flows, &core->n_bytes);
     attendre_sets_init(&core->sets);
 }
 
@@ -69,11 +70,15 @@ attendre_core_destroy(struct attendre_core *core)
     }
     heap_destroy(&core->timers);
     hmap_destroy(&core->buffer_holds);
+    attendre_queue_destroy(&core->questions);
+    attendre_queue_destroy(&core->drains[false]);
+    attendre_queue_destroy(&core->drains[true]);
 
     attendre_sets_destroy(&core->sets);
     attendre_flows_destroy(&core->flows);
     attendre_covers_destroy(&core->covers);
     attendre_buffers_destroy(&core->buffers);
+    attendre_states_destroy(&core->states);
     attendre_budget_destroy(&core->n_bytes);
     attendre_budget_destroy(&core->n_holds);
 }
@@ -86,6 +91,7 @@ attendre_core_configure(struct attendre_core *core,
     struct attendre_hold *hold;
 
     core->settings = *settings;
+    attendre_sets_configure(&core->sets, settings->max_bytes);
     if (old.enabled && !settings->enabled) {
         attendre_core_flush(core);
     } else if (old.timeout != settings->timeout
@@ -263,8 +269,7 @@ fill_batch(struct attendre_core *core, struct attendre_hold *hold,
         return false;
     }
 
-    ovs_list_remove(&hold->work_node);
-    ovs_list_init(&hold->work_node);
+    attendre_queue_remove(&hold->work_node);
     hold->busy = true;
     hold->contended = false;
     batch->hold = hold;
@@ -280,9 +285,9 @@ bool
 attendre_core_start_batch(struct attendre_core *core, bool paced,
                           size_t max_packets, struct attendre_batch *batch)
 {
-    while (!ovs_list_is_empty(&core->drains[paced])) {
+    while (!attendre_queue_is_empty(&core->drains[paced])) {
         struct attendre_hold *hold
-            = CONTAINER_OF(ovs_list_front(&core->drains[paced]),
+            = CONTAINER_OF(attendre_queue_pop(&core->drains[paced]),
                            struct attendre_hold, work_node);
 
         if (fill_batch(core, hold, MIN(max_packets, BATCH_SIZE), batch)) {
@@ -329,11 +334,11 @@ attendre_core_next_question(struct attendre_core *core, uint32_t *buffer_id)
     struct attendre_packet *packet;
     struct attendre_hold *hold;
 
-    if (ovs_list_is_empty(&core->questions)) {
+    if (attendre_queue_is_empty(&core->questions)) {
         return NULL;
     }
 
-    hold = CONTAINER_OF(ovs_list_front(&core->questions),
+    hold = CONTAINER_OF(attendre_queue_pop(&core->questions),
                         struct attendre_hold, work_node);
     packet = attendre_packet_clone(hold->first->packet);
     *buffer_id = hold->first->numbered ? hold->first->id : 0;
@@ -456,7 +461,8 @@ open_on_miss(struct attendre_core *core,
     }
 
     hold = attendre_hold_open(core, ATTENDRE_HOLD_MISS, packet->in_port,
-                              packet->cost);
+                              (attendre_core_price(core, packet)
+                               + ATTENDRE_BUFFER_COST));
     if (!hold) {
         return false;
     }
@@ -477,7 +483,7 @@ open_on_buffer(struct attendre_core *core,
     struct attendre_hold *hold
         = (core->settings.enabled
            ? attendre_hold_open(core, ATTENDRE_HOLD_BUFFER, packet->in_port,
-                                packet->cost)
+                                attendre_core_price(core, packet))
            : NULL);
 
     if (hold) {
@@ -497,7 +503,8 @@ fits_in_reserve(const struct attendre_core *core,
 {
     return (hold->n_packets < 2 * core->settings.max_packets + RESERVE_PACKETS
             && attendre_budget_allows(
-                &core->n_bytes, packet->in_port, packet->cost,
+                &core->n_bytes, packet->in_port,
+                attendre_core_price(core, packet),
                 MAX(core->settings.max_bytes, RESERVE_MIN_BYTES),
                 RESERVE_BYTES_MULTIPLE));
 }
@@ -563,6 +570,19 @@ attendre_core_receive(struct attendre_core *core,
     return true;
 }
 
+/* Returns set 'version', which it opens with 'size' if it is not known. */
+static struct attendre_set *
+get_set(struct attendre_core *core, uint64_t version, uint32_t size)
+{
+    if (!attendre_sets_find(&core->sets, version)) {
+        size_t n = attendre_sets_make_way(&core->sets, core->now);
+
+        core->counters.sets_abandoned += n;
+        core->counters.max_bytes_reached += n != 0;
+    }
+    return attendre_sets_get(&core->sets, version, size, core->now);
+}
+
 /* Commands. */
 
 /* Has 'cover' wait for 'version' in place of older ones, which may end it. */
@@ -572,7 +592,7 @@ advance_cover(struct attendre_core *core, struct attendre_cover *cover,
 {
     if (version > cover->version) {
         cover->version = version;
-        attendre_hold_tie(cover->hold, set);
+        attendre_hold_tie(core, cover->hold, set);
         attendre_hold_untie_through(core, cover->hold, version - 1);
         attendre_hold_reconsider(core, cover->hold);
     }
@@ -590,20 +610,24 @@ cover_entry(struct attendre_core *core, ofp_port_t in_port, uint8_t table_id,
     if (!cover) {
         size_t cost = attendre_cover_cost(cr);
         struct attendre_hold *hold
-            = attendre_hold_open(core, ATTENDRE_HOLD_COVER, in_port, cost);
+            = attendre_hold_open(core, ATTENDRE_HOLD_COVER, in_port,
+                                 cost + ATTENDRE_TIE_COST);
 
         if (!hold) {
             return false;
         }
         cover = attendre_covers_add(&core->covers, table_id, cr, hold);
+        if (!cover) {
+            core->counters.max_masks_reached++;
+            attendre_hold_destroy(core, hold);
+            return false;
+        }
         hold->cover = cover;
         attendre_budget_charge(&core->n_bytes, in_port, cost);
     }
 
     if (version > cover->version) {
-        advance_cover(core, cover,
-                      attendre_sets_get(&core->sets, version, size, core->now),
-                      version);
+        advance_cover(core, cover, get_set(core, version, size), version);
     }
     return true;
 }
@@ -637,7 +661,7 @@ announce_set(struct attendre_core *core, uint64_t version, uint32_t size)
     struct attendre_set *set = NULL;
 
     if (version) {
-        set = attendre_sets_get(&core->sets, version, size, core->now);
+        set = get_set(core, version, size);
         set->announced = true;
     }
     return set;
@@ -691,9 +715,12 @@ update_flow(struct attendre_core *core, struct attendre_flow *record,
 
     if (!hit.miss && hit.priority >= covered
         && (!cover || hit.version >= cover->version)) {
-        attendre_hold_tie(hold, attendre_sets_find(&core->sets, hit.version));
+        attendre_hold_tie(core, hold,
+                          attendre_sets_find(&core->sets, hit.version));
     }
-    if (hold->kind == ATTENDRE_HOLD_MISS) {
+    if (attendre_hold_has_outgrown_limits(core, hold)) {
+        attendre_hold_end(core, hold, ATTENDRE_HAND_BACK);
+    } else if (hold->kind == ATTENDRE_HOLD_MISS) {
         hold->ruled = !hit.miss;
         attendre_hold_reconsider(core, hold);
     }
@@ -755,7 +782,7 @@ attendre_core_first_packet_due(struct attendre_core *core, uint32_t buffer_id,
     struct attendre_hold *hold = find_first_packet_hold(core, buffer_id);
 
     if (hold) {
-        attendre_hold_tie(hold, announce_set(core, version, size));
+        attendre_hold_tie(core, hold, announce_set(core, version, size));
         attendre_hold_reconsider(core, hold);
     }
 }

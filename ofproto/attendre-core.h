@@ -61,8 +61,10 @@
 #include "attendre-buffers.h"
 #include "attendre-covers.h"
 #include "attendre-flows.h"
+#include "attendre-queue.h"
 #include "attendre-sets.h"
 #include "attendre-settings.h"
+#include "attendre-states.h"
 #include "heap.h"
 
 struct attendre_entry;
@@ -83,6 +85,7 @@ struct attendre_packet;
     COUNTER(max_flows_reached,      "max-flows-reached")                \
     COUNTER(max_packets_reached,    "max-packets-reached")              \
     COUNTER(max_bytes_reached,      "max-bytes-reached")                \
+    COUNTER(max_masks_reached,      "max-masks-reached")                \
     COUNTER(sets_completed,         "sets-completed")                   \
     COUNTER(sets_abandoned,         "sets-abandoned")                   \
     COUNTER(messages_surplus,       "messages-surplus")                 \
@@ -128,8 +131,8 @@ struct attendre_core {
     struct ovs_list holds;          /* All of them, oldest first. */
     struct heap timers;             /* Those that wait or relay. */
     struct hmap buffer_holds;       /* By the ID of their "buffer" action. */
-    struct ovs_list questions;      /* Those whose packet-in is due. */
-    struct ovs_list drains[2];      /* Those with a batch due, by 'paced'. */
+    struct attendre_queue questions;    /* Those whose packet-in is due. */
+    struct attendre_queue drains[2];    /* With a batch due, by 'paced'. */
     size_t n_packets;               /* Taken, and not yet sent on. */
     size_t n_relays;
 
@@ -139,6 +142,7 @@ struct attendre_core {
     struct attendre_covers covers;
     struct attendre_flows flows;
     struct attendre_sets sets;
+    struct attendre_states states;
 };
 
 void attendre_core_init(struct attendre_core *,

@@ -18,11 +18,13 @@
 
 #include "attendre-covers.h"
 
+#include "attendre-budget.h"
 #include "ofproto/ofproto.h"
 #include "util.h"
 
-/* What a classifier adds for each rule, in its private structures. */
-#define CLASSIFIER_NODE_COST 128
+/* What a classifier adds for each rule: a node, and room in its hash tables
+ * and prefix tries. */
+#define CLASSIFIER_NODE_COST 384
 
 static struct classifier *
 get_table(const struct attendre_covers *covers, uint8_t table_id)
@@ -43,6 +45,7 @@ attendre_covers_init(struct attendre_covers *covers)
         ovsrcu_init(&covers->tables[i], NULL);
     }
     covers->n = 0;
+    covers->n_masks = 0;
 }
 
 /* Every cover must have been removed, and no lookup be under way. */
@@ -57,7 +60,8 @@ attendre_covers_destroy(struct attendre_covers *covers)
     }
 }
 
-/* Adds a cover with the match and priority of 'cr'.  There must be none. */
+/* Adds a cover with the match and priority of 'cr'.  There must be none.
+ * Returns NULL if that would be one mask too many. */
 struct attendre_cover *
 attendre_covers_add(struct attendre_covers *covers, uint8_t table_id,
                     const struct cls_rule *cr, struct attendre_hold *hold)
@@ -78,8 +82,15 @@ attendre_covers_add(struct attendre_covers *covers, uint8_t table_id,
     cls_rule_clone(&cover->cr, cr);
     cover->table_id = table_id;
     cover->hold = hold;
+    covers->n_masks -= cmap_count(&cls->subtables_map);
     classifier_insert(cls, &cover->cr, OVS_VERSION_MIN, NULL, 0);
+    covers->n_masks += cmap_count(&cls->subtables_map);
     covers->n++;
+
+    if (covers->n_masks > ATTENDRE_MAX_COVER_MASKS) {
+        attendre_covers_remove(covers, cover);
+        return NULL;
+    }
     return cover;
 }
 
@@ -94,7 +105,11 @@ void
 attendre_covers_remove(struct attendre_covers *covers,
                        struct attendre_cover *cover)
 {
-    classifier_remove_assert(get_table(covers, cover->table_id), &cover->cr);
+    struct classifier *cls = get_table(covers, cover->table_id);
+
+    covers->n_masks -= cmap_count(&cls->subtables_map);
+    classifier_remove_assert(cls, &cover->cr);
+    covers->n_masks += cmap_count(&cls->subtables_map);
     ovsrcu_postpone(cover_free, cover);
     covers->n--;
 }
@@ -139,6 +154,7 @@ attendre_cover_cost(const struct cls_rule *cr)
     /* The cover has a flow and a mask, and the classifier copies the flow. */
     size_t values = MINIFLOW_VALUES_SIZE(miniflow_n_values(cr->match.flow));
 
-    return (sizeof(struct attendre_cover) + CLASSIFIER_NODE_COST
-            + 3 * (sizeof(struct miniflow) + values));
+    return (attendre_block_cost(sizeof(struct attendre_cover))
+            + attendre_block_cost(3 * (sizeof(struct miniflow) + values))
+            + CLASSIFIER_NODE_COST);
 }

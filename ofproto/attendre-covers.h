@@ -29,6 +29,9 @@
 
 struct attendre_hold;
 
+/* Each distinct mask adds a step to every lookup. */
+#define ATTENDRE_MAX_COVER_MASKS 256
+
 struct attendre_cover {
     struct cls_rule cr;
     uint8_t table_id;
@@ -39,6 +42,7 @@ struct attendre_cover {
 struct attendre_covers {
     OVSRCU_TYPE(struct classifier *) tables[UINT8_MAX + 1];
     size_t n;
+    size_t n_masks;
 };
 
 void attendre_covers_init(struct attendre_covers *);

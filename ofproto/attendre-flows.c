@@ -18,21 +18,29 @@
 
 #include "attendre-flows.h"
 
+#include "attendre-budget.h"
+#include "coverage.h"
 #include "flow.h"
 #include "hindex.h"
 #include "openvswitch/match.h"
 #include "openvswitch/meta-flow.h"
 #include "ovs-thread.h"
 #include "packets.h"
+#include "random.h"
 #include "util.h"
+
+COVERAGE_DEFINE(attendre_flow_visit);
 
 /* Controllers use few distinct masks.  One that cycles through more than this
  * many makes its flow-mods rebuild indexes. */
 #define MAX_INDEXES 16
 
-/* The flows, hashed under the mask of some match.  An index learns of new
- * flows only when it is next used, so a packet pays nothing for it, and a
- * flow-mod pays for each flow at most once. */
+/* Stands for the table of a flow whose lookup went through several. */
+#define SEVERAL_TABLES (UINT8_MAX + 1)
+
+/* The flows, hashed with their table under the whole bytes of some match's
+ * mask.  An index learns of new flows only when it is next used, so a packet
+ * pays nothing for it, and a flow-mod pays for each flow at most once. */
 struct flow_index {
     struct ovs_list list_node;          /* In 'indexes'. */
     struct flow_wildcards masks[2];     /* By is_fragment(). */
@@ -49,6 +57,9 @@ struct index_node {
 
 /* The fields that tell flows apart, by is_fragment(). */
 static struct flow_wildcards key_masks[2];
+
+/* Senders choose the keys, so they must not know how those hash. */
+static uint32_t hash_basis;
 
 static void
 key_masks_init(void)
@@ -104,7 +115,7 @@ static uint32_t
 key_hash(const struct flow *flow, uint8_t table_id)
 {
     return flow_hash_in_wildcards(flow, &key_masks[is_fragment(flow)],
-                                  table_id);
+                                  hash_basis + table_id);
 }
 
 /* Returns true if 'record' is a fragment's just if 'fragment' is true, and
@@ -115,26 +126,31 @@ record_matches(const struct attendre_flow *record, const struct flow *flow,
 {
     struct flow sample;
 
+    COVERAGE_INC(attendre_flow_visit);
     miniflow_expand(record->sample, &sample);
     return (is_fragment(&sample) == fragment
             && flow_equal_except(&sample, flow, &masks[fragment]));
 }
 
+#define INDEX_NODE_COST attendre_block_cost(sizeof(struct index_node))
+
 static void
-index_node_destroy(struct index_node *node)
+index_node_destroy(struct attendre_flows *flows, struct index_node *node)
 {
+    attendre_budget_refund(flows->bytes, attendre_flow_in_port(node->record),
+                           INDEX_NODE_COST);
     hindex_remove(&node->index->nodes, &node->node);
     ovs_list_remove(&node->record_node);
     free(node);
 }
 
 static void
-index_destroy(struct flow_index *index)
+index_destroy(struct attendre_flows *flows, struct flow_index *index)
 {
     struct index_node *node;
 
     HINDEX_FOR_EACH_SAFE (node, node, &index->nodes) {
-        index_node_destroy(node);
+        index_node_destroy(flows, node);
     }
     hindex_destroy(&index->nodes);
     ovs_list_remove(&index->list_node);
@@ -144,10 +160,15 @@ index_destroy(struct flow_index *index)
 static struct flow_index *
 index_get(struct attendre_flows *flows, const struct flow_wildcards *wc)
 {
+    const uint8_t *key = (const uint8_t *) &key_masks[false];
+    const uint8_t *wanted = (const uint8_t *) wc;
     struct flow_wildcards mask;
     struct flow_index *index;
 
-    flow_wildcards_and(&mask, wc, &key_masks[false]);
+    /* Whole bytes only, or each prefix length would need its own index. */
+    for (size_t i = 0; i < sizeof mask; i++) {
+        ((uint8_t *) &mask)[i] = key[i] & ~wanted[i] ? 0 : key[i];
+    }
     LIST_FOR_EACH_REVERSE (index, list_node, &flows->indexes) {
         if (flow_wildcards_equal(&index->masks[false], &mask)) {
             ovs_list_remove(&index->list_node);
@@ -157,12 +178,12 @@ index_get(struct attendre_flows *flows, const struct flow_wildcards *wc)
     }
 
     if (ovs_list_size(&flows->indexes) >= MAX_INDEXES) {
-        index_destroy(CONTAINER_OF(ovs_list_front(&flows->indexes),
-                                   struct flow_index, list_node));
+        index_destroy(flows, CONTAINER_OF(ovs_list_front(&flows->indexes),
+                                          struct flow_index, list_node));
     }
     index = xzalloc(sizeof *index);
     index->masks[false] = mask;
-    flow_wildcards_and(&index->masks[true], wc, &key_masks[true]);
+    flow_wildcards_and(&index->masks[true], &mask, &key_masks[true]);
     hindex_init(&index->nodes);
     ovs_list_push_back(&flows->indexes, &index->list_node);
     return index;
@@ -172,11 +193,20 @@ static uint32_t
 index_hash(const struct flow_index *index, const struct flow *flow,
            bool fragment)
 {
-    return flow_hash_in_wildcards(flow, &index->masks[fragment], fragment);
+    return flow_hash_in_wildcards(flow, &index->masks[fragment],
+                                  hash_basis + fragment);
+}
+
+static unsigned int
+index_table(const struct attendre_flow *record)
+{
+    return (record->place.table_id == record->place.last_table_id
+            ? record->place.table_id
+            : SEVERAL_TABLES);
 }
 
 static void
-index_catch_up(struct flow_index *index, const struct attendre_flows *flows)
+index_catch_up(struct flow_index *index, struct attendre_flows *flows)
 {
     struct attendre_flow *record;
 
@@ -188,23 +218,29 @@ index_catch_up(struct flow_index *index, const struct attendre_flows *flows)
         struct index_node *node = xmalloc(sizeof *node);
         struct flow sample;
 
+        COVERAGE_INC(attendre_flow_visit);
         miniflow_expand(record->sample, &sample);
         node->index = index;
         node->record = record;
         ovs_list_push_back(&record->index_nodes, &node->record_node);
         hindex_insert(&index->nodes, &node->node,
-                      index_hash(index, &sample, is_fragment(&sample)));
+                      index_hash(index, &sample, is_fragment(&sample))
+                      + index_table(record));
+        attendre_budget_charge(flows->bytes, sample.in_port.ofp_port,
+                               INDEX_NODE_COST);
     }
     index->serial = flows->serial;
 }
 
 void
-attendre_flows_init(struct attendre_flows *flows)
+attendre_flows_init(struct attendre_flows *flows,
+                    struct attendre_budget *bytes)
 {
     static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
 
     if (ovsthread_once_start(&once)) {
         key_masks_init();
+        hash_basis = random_uint32();
         ovsthread_once_done(&once);
     }
 
@@ -212,6 +248,7 @@ attendre_flows_init(struct attendre_flows *flows)
     ovs_list_init(&flows->by_age);
     ovs_list_init(&flows->indexes);
     flows->serial = 0;
+    flows->bytes = bytes;
 }
 
 /* Every record must have been removed. */
@@ -221,9 +258,21 @@ attendre_flows_destroy(struct attendre_flows *flows)
     struct flow_index *index;
 
     LIST_FOR_EACH_SAFE (index, list_node, &flows->indexes) {
-        index_destroy(index);
+        index_destroy(flows, index);
     }
     hmap_destroy(&flows->by_key);
+}
+
+BUILD_ASSERT_DECL(sizeof(struct attendre_flow) + sizeof(struct miniflow)
+                  + sizeof(struct flow) + 128 <= ATTENDRE_MAX_FLOW_COST);
+
+static size_t
+record_cost(const struct attendre_flow *record)
+{
+    size_t values = MINIFLOW_VALUES_SIZE(miniflow_n_values(record->sample));
+
+    return (attendre_block_cost(sizeof *record)
+            + attendre_block_cost(sizeof *record->sample + values));
 }
 
 struct attendre_flow *
@@ -239,6 +288,8 @@ attendre_flows_add(struct attendre_flows *flows, const struct flow *flow,
     record->serial = ++flows->serial;
     record->place = place;
     record->sample = miniflow_create(flow);
+    attendre_budget_charge(flows->bytes, flow->in_port.ofp_port,
+                           record_cost(record));
     return record;
 }
 
@@ -249,8 +300,10 @@ attendre_flows_remove(struct attendre_flows *flows,
     struct index_node *node;
 
     LIST_FOR_EACH_SAFE (node, record_node, &record->index_nodes) {
-        index_node_destroy(node);
+        index_node_destroy(flows, node);
     }
+    attendre_budget_refund(flows->bytes, attendre_flow_in_port(record),
+                           record_cost(record));
     hmap_remove(&flows->by_key, &record->key_node);
     ovs_list_remove(&record->age_node);
     free(record->sample);
@@ -289,6 +342,7 @@ attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
 {
     struct attendre_flow **records = NULL;
     size_t allocated = 0;
+    struct flow_wildcards masks[2];
     struct flow_index *index;
     struct match match;
 
@@ -302,20 +356,27 @@ attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
     index_catch_up(index, flows);
 
     for (int fragment = 0; fragment < 2; fragment++) {
+        const unsigned int tables[] = { table_id, SEVERAL_TABLES };
         uint32_t hash = index_hash(index, &match.flow, fragment);
-        struct index_node *node;
 
-        HINDEX_FOR_EACH_WITH_HASH (node, node, hash, &index->nodes) {
-            struct attendre_flow *record = node->record;
+        flow_wildcards_and(&masks[fragment], &match.wc, &key_masks[fragment]);
+        for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
+            struct index_node *node;
 
-            if (table_id >= record->place.table_id
-                && table_id <= record->place.last_table_id
-                && record_matches(record, &match.flow, index->masks,
-                                  fragment)) {
-                if (*n >= allocated) {
-                    records = x2nrealloc(records, &allocated, sizeof *records);
+            HINDEX_FOR_EACH_WITH_HASH (node, node, hash + tables[i],
+                                       &index->nodes) {
+                struct attendre_flow *record = node->record;
+
+                if (record_matches(record, &match.flow, masks, fragment)
+                    && index_table(record) == tables[i]
+                    && table_id >= record->place.table_id
+                    && table_id <= record->place.last_table_id) {
+                    if (*n >= allocated) {
+                        records = x2nrealloc(records, &allocated,
+                                             sizeof *records);
+                    }
+                    records[(*n)++] = record;
                 }
-                records[(*n)++] = record;
             }
         }
     }
@@ -333,15 +394,6 @@ attendre_flow_unwildcard(const struct flow *flow, struct flow_wildcards *wc)
     flow_wildcards_and(&key, &key, &key_masks[is_fragment(flow)]);
     memset(&key.masks.tunnel.metadata, 0, sizeof key.masks.tunnel.metadata);
     flow_wildcards_or(wc, wc, &key);
-}
-
-/* Returns the memory that 'record' takes, in a typical number of indexes. */
-size_t
-attendre_flow_cost(const struct attendre_flow *record)
-{
-    return (sizeof *record + sizeof *record->sample
-            + MINIFLOW_VALUES_SIZE(miniflow_n_values(record->sample))
-            + 2 * sizeof(struct index_node));
 }
 
 ofp_port_t

@@ -33,6 +33,7 @@
 #include "openvswitch/list.h"
 #include "openvswitch/types.h"
 
+struct attendre_budget;
 struct attendre_hold;
 struct flow;
 struct flow_wildcards;
@@ -63,9 +64,14 @@ struct attendre_flows {
     struct ovs_list by_age;
     struct ovs_list indexes;    /* Most recently used last. */
     uint64_t serial;
+    struct attendre_budget *bytes;
 };
 
-void attendre_flows_init(struct attendre_flows *);
+/* No record takes more memory than this, outside the indexes. */
+#define ATTENDRE_MAX_FLOW_COST 1024
+
+void attendre_flows_init(struct attendre_flows *,
+                         struct attendre_budget *bytes);
 void attendre_flows_destroy(struct attendre_flows *);
 
 struct attendre_flow *attendre_flows_add(struct attendre_flows *,
@@ -91,7 +97,6 @@ struct attendre_flow **attendre_flows_match(struct attendre_flows *,
 
 void attendre_flow_unwildcard(const struct flow *, struct flow_wildcards *);
 
-size_t attendre_flow_cost(const struct attendre_flow *);
 ofp_port_t attendre_flow_in_port(const struct attendre_flow *);
 void attendre_flow_get_match(const struct attendre_flow *, struct match *);
 

@@ -179,9 +179,10 @@ ends_at_buffer(const struct attendre_packet *packet)
 /* Sends on the packets in 'batch', and reports on them there. */
 void
 attendre_send_batch(struct attendre *a, struct attendre_batch *batch,
-                    ovs_version_t version)
+                    ovs_version_t version, bool paced)
 {
     struct attendre_xlate_in how = {
+        .buffer_id = paced ? UINT32_MAX : 0,
         .bypass = !batch->after_buffer,
         .after_buffer = batch->after_buffer,
     };
@@ -208,7 +209,7 @@ take_over_drain(struct attendre *a, struct attendre_batch *batch,
                 ovs_version_t version)
 {
     for (int i = 1; batch->hold; i++) {
-        attendre_send_batch(a, batch, version);
+        attendre_send_batch(a, batch, version, false);
 
         attendre_lock(a);
         attendre_core_finish_batch(&a->core, batch, i < MAX_TAKEOVER_BATCHES);
@@ -301,6 +302,11 @@ attendre_gate_upcall(struct attendre *a, uint32_t recirc_id,
     if (gate->depth >= MAX_DEPTH || count->total >= MAX_GATES) {
         drop_at_gate(a, "that loops in the pipeline");
         return;
+    }
+
+    /* No other packet will have the same token or buffer. */
+    if (!gate->token && !gate->first_of) {
+        attendre_recent_states_add(&a->recent_states, recirc_id);
     }
 
     count->nesting++;

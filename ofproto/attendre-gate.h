@@ -106,13 +106,16 @@ struct attendre_xlate_in {
     bool bypass;                /* That gate has let the packet through. */
     bool after_buffer;          /* Go on after "buffer", or look up again? */
     uint32_t first_of;
-    uint32_t buffer_id;         /* For the packet-in, or 0. */
+
+    /* Nonzero if room was set aside for the packet-in.  Then it is the buffer
+     * ID as in OpenFlow: UINT32_MAX for none. */
+    uint32_t buffer_id;
 };
 
 /* Part of "struct xlate_out". */
 struct attendre_xlate_out {
     bool uncachable;
-    bool packet_in;
+    uint32_t packet_in_state;   /* Recirculation ID of a packet-in, or 0. */
 };
 
 /* An action list that is being translated. */

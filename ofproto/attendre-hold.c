@@ -26,6 +26,12 @@
 #define HOLDS_MULTIPLE 8
 #define BYTES_MULTIPLE 4
 
+#define HOLD_COST attendre_block_cost(sizeof(struct attendre_hold))
+#define MARK_COST attendre_block_cost(sizeof(struct hmapx_node))
+
+/* An answer takes no more marks than this, and must succeed at any limit. */
+#define ORDINARY_MARKS 4
+
 /* A relayed flow is idle after this long, or the timeout if that is longer. */
 #define MIN_RELAY_IDLE_MS 1000
 
@@ -44,13 +50,6 @@ deadline(const struct attendre_core *core, const struct attendre_hold *hold)
     }
     return hold->opened + (hold->timeout ? hold->timeout
                                          : core->settings.timeout);
-}
-
-static void
-unschedule(struct attendre_hold *hold)
-{
-    ovs_list_remove(&hold->work_node);
-    ovs_list_init(&hold->work_node);
 }
 
 static bool
@@ -78,7 +77,7 @@ attendre_hold_open(struct attendre_core *core, enum attendre_hold_kind kind,
                                 core->settings.max_flows, HOLDS_MULTIPLE)) {
         core->counters.max_flows_reached++;
         return NULL;
-    } else if (!find_memory(core, in_port, sizeof *hold + extra)) {
+    } else if (!find_memory(core, in_port, HOLD_COST + extra)) {
         return NULL;
     }
 
@@ -88,7 +87,6 @@ attendre_hold_open(struct attendre_core *core, enum attendre_hold_kind kind,
     hold->in_port = in_port;
     hold->opened = core->now;
     ovs_list_push_back(&core->holds, &hold->list_node);
-    ovs_list_init(&hold->work_node);
     heap_insert(&core->timers, &hold->timer, 0);
     ovs_list_init(&hold->packets);
     ovs_list_init(&hold->flows);
@@ -96,7 +94,7 @@ attendre_hold_open(struct attendre_core *core, enum attendre_hold_kind kind,
     hmapx_init(&hold->marks);
 
     attendre_budget_charge(&core->n_holds, in_port, 1);
-    attendre_budget_charge(&core->n_bytes, in_port, sizeof *hold);
+    attendre_budget_charge(&core->n_bytes, in_port, HOLD_COST);
     core->counters.holds_opened++;
     return hold;
 }
@@ -118,6 +116,7 @@ attendre_hold_mark(struct attendre_core *core, struct attendre_hold *hold,
 {
     if (hmapx_add(&hold->marks, entry)) {
         core->tables->mark(entry);
+        attendre_budget_charge(&core->n_bytes, hold->in_port, MARK_COST);
     }
 }
 
@@ -128,6 +127,7 @@ unmark_all(struct attendre_core *core, struct attendre_hold *hold)
 
     HMAPX_FOR_EACH (node, &hold->marks) {
         core->tables->unmark(node->data);
+        attendre_budget_refund(&core->n_bytes, hold->in_port, MARK_COST);
     }
     hmapx_clear(&hold->marks);
 }
@@ -164,7 +164,8 @@ attendre_hold_leave_entry(struct attendre_core *core,
 
 /* Ties 'hold' to 'set', unless that is null or complete. */
 void
-attendre_hold_tie(struct attendre_hold *hold, struct attendre_set *set)
+attendre_hold_tie(struct attendre_core *core, struct attendre_hold *hold,
+                  struct attendre_set *set)
 {
     struct attendre_tie *tie;
 
@@ -182,6 +183,7 @@ attendre_hold_tie(struct attendre_hold *hold, struct attendre_set *set)
     tie->set = set;
     ovs_list_push_back(&hold->ties, &tie->hold_node);
     ovs_list_push_back(&set->ties, &tie->set_node);
+    attendre_budget_charge(&core->n_bytes, hold->in_port, ATTENDRE_TIE_COST);
 }
 
 void
@@ -189,6 +191,8 @@ attendre_hold_untie(struct attendre_core *core, struct attendre_tie *tie)
 {
     struct attendre_set *set = tie->set;
 
+    attendre_budget_refund(&core->n_bytes, tie->hold->in_port,
+                           ATTENDRE_TIE_COST);
     ovs_list_remove(&tie->hold_node);
     ovs_list_remove(&tie->set_node);
     free(tie);
@@ -229,8 +233,6 @@ attendre_hold_get_flow(struct attendre_core *core, struct attendre_hold *hold,
     record = attendre_flows_add(&core->flows, flow, place);
     record->hold = hold;
     ovs_list_push_back(&hold->flows, &record->hold_node);
-    attendre_budget_charge(&core->n_bytes, flow->in_port.ofp_port,
-                           attendre_flow_cost(record));
     return record;
 }
 
@@ -244,7 +246,19 @@ attendre_hold_is_within_limits(struct attendre_core *core,
         core->counters.max_packets_reached++;
         return false;
     }
-    return find_memory(core, packet->in_port, packet->cost);
+    return find_memory(core, packet->in_port,
+                       attendre_core_price(core, packet));
+}
+
+/* Returns true if entries and sets keep piling on 'hold', and memory has run
+ * out. */
+bool
+attendre_hold_has_outgrown_limits(struct attendre_core *core,
+                                  const struct attendre_hold *hold)
+{
+    return (hmapx_count(&hold->marks) > ORDINARY_MARKS
+            && !find_memory(core, hold->in_port,
+                            MARK_COST + ATTENDRE_TIE_COST));
 }
 
 /* 'packet->flow' must be a record of 'hold'. */
@@ -255,7 +269,7 @@ attendre_hold_push(struct attendre_core *core, struct attendre_hold *hold,
     ovs_list_insert(at_head ? hold->packets.next : &hold->packets,
                     &packet->list_node);
     hold->n_packets++;
-    attendre_budget_charge(&core->n_bytes, packet->in_port, packet->cost);
+    attendre_states_charge(&core->states, packet);
 }
 
 struct attendre_packet *
@@ -266,7 +280,7 @@ attendre_hold_pop(struct attendre_core *core, struct attendre_hold *hold)
                        struct attendre_packet, list_node);
 
     hold->n_packets--;
-    attendre_budget_refund(&core->n_bytes, packet->in_port, packet->cost);
+    attendre_states_refund(&core->states, packet);
     return packet;
 }
 
@@ -278,7 +292,7 @@ stop_waiting(struct attendre_core *core, struct attendre_hold *hold)
 
     attendre_hold_untie_through(core, hold, UINT64_MAX);
     heap_remove(&core->timers, &hold->timer);
-    unschedule(hold);
+    attendre_queue_remove(&hold->work_node);
 
     if (first) {
         if (!hold->asked) {
@@ -334,15 +348,13 @@ attendre_hold_destroy(struct attendre_core *core, struct attendre_hold *hold)
         core->n_packets--;
     }
     LIST_FOR_EACH_POP (record, hold_node, &hold->flows) {
-        attendre_budget_refund(&core->n_bytes, attendre_flow_in_port(record),
-                               attendre_flow_cost(record));
         attendre_flows_remove(&core->flows, record);
     }
     unmark_all(core, hold);
     hmapx_destroy(&hold->marks);
 
-    attendre_budget_refund(&core->n_bytes, hold->in_port, sizeof *hold);
-    ovs_list_remove(&hold->work_node);
+    attendre_budget_refund(&core->n_bytes, hold->in_port, HOLD_COST);
+    attendre_queue_remove(&hold->work_node);
     ovs_list_remove(&hold->list_node);
     free(hold);
 }
@@ -373,9 +385,10 @@ attendre_hold_schedule_drain(struct attendre_core *core,
         return;
     }
 
-    unschedule(hold);
+    attendre_queue_remove(&hold->work_node);
     if (hold->n_packets) {
-        ovs_list_push_back(&core->drains[hold->paced], &hold->work_node);
+        attendre_queue_push(&core->drains[hold->paced], &hold->work_node,
+                            hold->in_port);
     } else if (should_relay(core, hold)) {
         unmark_all(core, hold);
         attendre_budget_refund(&core->n_holds, hold->in_port, 1);
@@ -435,10 +448,10 @@ attendre_hold_reconsider(struct attendre_core *core,
         hold->half_since = 0;
     }
 
-    if (!question_due) {
-        unschedule(hold);
-    } else if (ovs_list_is_empty(&hold->work_node)) {
-        ovs_list_push_back(&core->questions, &hold->work_node);
+    if (question_due) {
+        attendre_queue_push(&core->questions, &hold->work_node, hold->in_port);
+    } else {
+        attendre_queue_remove(&hold->work_node);
     }
     set_timer(core, hold, when);
 }

@@ -50,9 +50,14 @@ struct attendre_tie {
     struct attendre_set *set;
 };
 
+/* A tie pays for its set, which it exempts from the limit on sets. */
+#define ATTENDRE_TIE_COST                                   \
+    (attendre_block_cost(sizeof(struct attendre_tie))       \
+     + attendre_block_cost(sizeof(struct attendre_set)))
+
 struct attendre_hold {
     struct ovs_list list_node;  /* In the core's 'holds'. */
-    struct ovs_list work_node;  /* In 'questions', in 'drains', or alone. */
+    struct attendre_queue_node work_node;   /* In 'questions' or 'drains'. */
     struct heap_node timer;     /* In 'timers', unless draining. */
 
     enum attendre_hold_kind kind;
@@ -113,10 +118,13 @@ struct attendre_packet *attendre_hold_pop(struct attendre_core *,
 bool attendre_hold_is_within_limits(struct attendre_core *,
                                     const struct attendre_hold *,
                                     const struct attendre_packet *);
+bool attendre_hold_has_outgrown_limits(struct attendre_core *,
+                                       const struct attendre_hold *);
 void attendre_hold_schedule_drain(struct attendre_core *,
                                   struct attendre_hold *);
 
-void attendre_hold_tie(struct attendre_hold *, struct attendre_set *);
+void attendre_hold_tie(struct attendre_core *, struct attendre_hold *,
+                       struct attendre_set *);
 void attendre_hold_untie(struct attendre_core *, struct attendre_tie *);
 void attendre_hold_untie_through(struct attendre_core *,
                                  struct attendre_hold *, uint64_t version);
@@ -135,6 +143,15 @@ static inline bool
 attendre_hold_catches_lookups(const struct attendre_hold *hold)
 {
     return hold->state != ATTENDRE_RELAYING && !hold->buffer_action;
+}
+
+/* Returns the most that 'packet' and a record of its flow can cost. */
+static inline size_t
+attendre_core_price(const struct attendre_core *core,
+                    const struct attendre_packet *packet)
+{
+    return (attendre_states_price(&core->states, packet)
+            + ATTENDRE_MAX_FLOW_COST);
 }
 
 /* Returns the first flow in 'hold'.  One that a miss opened has no other. */

@@ -18,6 +18,7 @@
 
 #include "attendre-packet.h"
 
+#include "attendre-budget.h"
 #include "dp-packet.h"
 #include "ofproto-dpif-rid.h"
 #include "util.h"
@@ -30,19 +31,6 @@ state_ref(const struct frozen_state *state)
     return (recirc_id_node_try_ref_rcu(recirc_id_node_from_state(state))
             ? state
             : &recirc_id_node_find(recirc_alloc_id_ctx(state))->state);
-}
-
-/* Packets share states.  The first to keep one alive pays for it, which is the
- * one that shares it with no more than the translation that made it. */
-static size_t
-state_cost(const struct frozen_state *state)
-{
-    const struct recirc_id_node *node = recirc_id_node_from_state(state);
-
-    return (ovs_refcount_read(&node->refcount) > 2
-            ? 0
-            : (sizeof *node + state->stack_size + state->ofpacts_len
-               + state->action_set_len + state->userdata_len));
 }
 
 /* Returns a copy of 'packet', which stopped in 'state'. */
@@ -59,7 +47,7 @@ attendre_packet_create(const struct dp_packet *packet,
     p->state = state_ref(state);
     p->in_port = state->metadata.in_port;
     p->mru = mru;
-    p->cost = sizeof *p + size + md_size + state_cost(p->state);
+    p->cost = attendre_block_cost(sizeof *p + size + md_size);
 
     p->offload_flags = (*dp_packet_ol_flags_ptr(packet)
                         & DP_PACKET_OL_SUPPORTED_MASK

@@ -40,7 +40,7 @@ struct attendre_packet {
     const struct frozen_state *state;   /* Holds a reference. */
     ofp_port_t in_port;
     uint16_t mru;               /* For the kernel, if it reassembled this. */
-    uint32_t cost;              /* Memory, overhead included. */
+    uint32_t cost;              /* Memory, apart from 'state'. */
 
     uint64_t offload_flags;
     uint32_t rss_hash;

@@ -46,6 +46,7 @@ struct attendre {
     const struct attendre_covers *covers;
     struct attendre_entry no_match[UINT8_MAX + 1];
     struct attendre_cache cache;
+    struct attendre_recent_states recent_states;
 
     struct ovs_mutex mutex OVS_ACQ_AFTER(ofproto_mutex);
     struct attendre_core core OVS_GUARDED;
@@ -64,6 +65,7 @@ struct attendre {
     struct ofpbuf succeeded;        /* Messages of the current request. */
     struct ofpbuf claimed;          /* Buffer IDs that those name. */
     long long int stalled_since;    /* No controller reads, or LLONG_MAX. */
+    bool ask_first;                 /* Who gets an odd packet-in. */
     struct attendre_counters logged;
 };
 
@@ -99,7 +101,7 @@ void attendre_offer(struct attendre *a, struct attendre_packet *,
                     const struct flow *, uint32_t first_of)
     OVS_EXCLUDED(a->mutex);
 void attendre_send_batch(struct attendre *a, struct attendre_batch *,
-                         ovs_version_t) OVS_EXCLUDED(a->mutex);
+                         ovs_version_t, bool paced) OVS_EXCLUDED(a->mutex);
 
 /* attendre-resume.c. */
 const struct attendre_gate *attendre_state_gate(const struct frozen_state *);

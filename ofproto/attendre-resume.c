@@ -80,10 +80,14 @@ attendre_resume(struct attendre *a, struct dp_packet *packet,
     };
     dpif_execute(a->ofproto->backer->dpif, &execute);
 
+    if (xout.attendre.packet_in_state) {
+        attendre_recent_states_add(&a->recent_states,
+                                   xout.attendre.packet_in_state);
+    }
     xlate_out_uninit(&xout);
     ofpbuf_uninit(&actions);
     dp_packet_delete(packet);
-    return xout.attendre.packet_in;
+    return xout.attendre.packet_in_state != 0;
 }
 
 /* Likewise for a stored 'packet'. */

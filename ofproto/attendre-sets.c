@@ -23,8 +23,14 @@
 #include "hash.h"
 #include "util.h"
 
-/* At most this many open sets without ties, and this many complete ones. */
-#define MAX_SETS 65536
+/* The range of 'limit', and the bytes of attendre-max-bytes for each. */
+#define MIN_LIMIT 1024
+#define MAX_LIMIT 65536
+#define BYTES_PER_SET 1024
+
+/* More than one, so that the number shrinks again after sets with ties were
+ * passed over. */
+#define RETIREMENTS_PER_SET 4
 
 /* A command trails its set by no more than the holds before it lasted.  After
  * that, the version of the entry tells that the set completed. */
@@ -37,6 +43,13 @@ attendre_sets_init(struct attendre_sets *sets)
     ovs_list_init(&sets->open);
     ovs_list_init(&sets->complete);
     sets->n_open = 0;
+    sets->limit = MAX_LIMIT;
+}
+
+void
+attendre_sets_configure(struct attendre_sets *sets, long long int max_bytes)
+{
+    sets->limit = MAX(MIN_LIMIT, MIN(max_bytes / BYTES_PER_SET, MAX_LIMIT));
 }
 
 void
@@ -95,6 +108,20 @@ attendre_sets_find(const struct attendre_sets *sets, uint64_t version)
     return NULL;
 }
 
+/* Gives up on old open sets, if there is no room for another.  Returns their
+ * number. */
+size_t
+attendre_sets_make_way(struct attendre_sets *sets, long long int now)
+{
+    size_t n = 0;
+
+    for (int i = 0; i < RETIREMENTS_PER_SET && sets->n_open >= sets->limit;
+         i++) {
+        n += retire_oldest(sets, now);
+    }
+    return n;
+}
+
 /* Returns set 'version', which it opens with 'size' if it is not known. */
 struct attendre_set *
 attendre_sets_get(struct attendre_sets *sets, uint64_t version, uint32_t size,
@@ -103,10 +130,6 @@ attendre_sets_get(struct attendre_sets *sets, uint64_t version, uint32_t size,
     struct attendre_set *set = attendre_sets_find(sets, version);
 
     if (!set) {
-        if (sets->n_open >= MAX_SETS) {
-            retire_oldest(sets, now);
-        }
-
         set = xzalloc(sizeof *set);
         hmap_insert(&sets->by_version, &set->node, hash_uint64(version));
         ovs_list_push_back(&sets->open, &set->age_node);
@@ -132,7 +155,7 @@ attendre_sets_count(struct attendre_sets *sets, struct attendre_set *set,
 
     if (attendre_set_is_complete(set)) {
         sets->n_open--;
-        if (hmap_count(&sets->by_version) - sets->n_open > MAX_SETS) {
+        if (hmap_count(&sets->by_version) - sets->n_open > sets->limit) {
             attendre_sets_remove(sets, oldest(&sets->complete));
         }
     }

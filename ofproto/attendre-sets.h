@@ -44,6 +44,7 @@ struct attendre_sets {
     struct ovs_list open;       /* Least recently touched first. */
     struct ovs_list complete;   /* Likewise. */
     size_t n_open;
+    size_t limit;               /* On open ones without ties; on complete. */
 };
 
 static inline bool
@@ -54,9 +55,11 @@ attendre_set_is_complete(const struct attendre_set *set)
 
 void attendre_sets_init(struct attendre_sets *);
 void attendre_sets_destroy(struct attendre_sets *);
+void attendre_sets_configure(struct attendre_sets *, long long int max_bytes);
 
 struct attendre_set *attendre_sets_find(const struct attendre_sets *,
                                         uint64_t version);
+size_t attendre_sets_make_way(struct attendre_sets *, long long int now);
 struct attendre_set *attendre_sets_get(struct attendre_sets *,
                                        uint64_t version, uint32_t size,
                                        long long int now);

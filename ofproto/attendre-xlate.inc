@@ -753,10 +753,10 @@ attendre_xlate_output(struct xlate_ctx *ctx, const struct xport *xport)
     return true;
 }
 
-/* To be called for each packet-in.  Returns its buffer ID, or 0. */
+/* To be called for each packet-in.  Returns its cookie's 'buffer_id'. */
 static uint32_t
-attendre_xlate_packet_in(struct xlate_ctx *ctx)
+attendre_xlate_packet_in(struct xlate_ctx *ctx, uint32_t recirc_id)
 {
-    ctx->xout->attendre.packet_in = true;
+    ctx->xout->attendre.packet_in_state = recirc_id;
     return ctx->xin->attendre.buffer_id;
 }

@@ -21,12 +21,15 @@
 #include "attendre-private.h"
 
 #include "attendre-packet.h"
+#include "coverage.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "seq.h"
 #include "timeval.h"
 
 VLOG_DEFINE_THIS_MODULE(attendre);
+
+COVERAGE_DEFINE(attendre_drop_with_bridge);
 
 /* The most to do in one turn of the main loop. */
 #define MAX_RELEASES 8192
@@ -84,8 +87,10 @@ attendre_stop(struct attendre *a)
     attendre_entries_clear(a);
     atomic_store_relaxed(&a->enabled, false);
     attendre_unlock(a);
+    attendre_recent_states_clear(&a->recent_states);
 
     if (n_dropped) {
+        COVERAGE_ADD(attendre_drop_with_bridge, n_dropped);
         VLOG_INFO("%s: dropped %"PRIuSIZE" held packets with the bridge",
                   a->ofproto->up.name, n_dropped);
     }
@@ -137,8 +142,8 @@ attendre_lock(struct attendre *a)
 static bool
 has_packet_ins(const struct attendre_core *core)
 {
-    return (!ovs_list_is_empty(&core->questions)
-            || !ovs_list_is_empty(&core->drains[true]));
+    return (!attendre_queue_is_empty(&core->questions)
+            || !attendre_queue_is_empty(&core->drains[true]));
 }
 
 /* A needless store would take the cache line from every reader. */
@@ -161,7 +166,7 @@ attendre_unlock(struct attendre *a)
     bool active = core->settings.enabled || !ovs_list_is_empty(&core->holds);
     bool wake = (a->wake_at != LLONG_MIN
                  && (has_packet_ins(core)
-                     || !ovs_list_is_empty(&core->drains[false])
+                     || !attendre_queue_is_empty(&core->drains[false])
                      || attendre_core_next_timeout(core) < a->wake_at));
 
     if (wake) {
@@ -246,7 +251,7 @@ drain(struct attendre *a, bool paced, size_t max)
 
         attendre_unlock(a);
         n += batch.n_packets;
-        attendre_send_batch(a, &batch, version);
+        attendre_send_batch(a, &batch, version, paced);
         attendre_lock(a);
         attendre_core_finish_batch(&a->core, &batch, false);
     }
@@ -287,6 +292,8 @@ ask(struct attendre *a, size_t max)
 
         if (!packet) {
             break;
+        } else if (!how.buffer_id) {
+            how.buffer_id = UINT32_MAX;
         }
         attendre_resume_stored(a, packet, version, how);
     }
@@ -342,9 +349,10 @@ packet_in_room(struct attendre *a, const struct attendre_listeners *listeners)
         }
     }
 
+    /* Packet-ins that are not paced, however many, get only half. */
     room = MIN(room, MAX_PACKET_INS);
     ovs_mutex_lock(&queue->mutex);
-    room -= MIN(room, queue->n);
+    room -= MIN(room / 2, queue->n);
     ovs_mutex_unlock(&queue->mutex);
     return room;
 }
@@ -365,7 +373,10 @@ log_limits(struct attendre *a, const struct attendre_counters *counters)
     static struct vlog_rate_limit flows_rl = VLOG_RATE_LIMIT_INIT(1, 1);
     static struct vlog_rate_limit packets_rl = VLOG_RATE_LIMIT_INIT(1, 1);
     static struct vlog_rate_limit bytes_rl = VLOG_RATE_LIMIT_INIT(1, 1);
+    static struct vlog_rate_limit masks_rl = VLOG_RATE_LIMIT_INIT(1, 1);
 
+    log_limit(a, &masks_rl, "the limit on the masks of commands",
+              counters->max_masks_reached, a->logged.max_masks_reached);
     log_limit(a, &flows_rl, "attendre-max-flows",
               counters->max_flows_reached, a->logged.max_flows_reached);
     log_limit(a, &packets_rl, "attendre-max-packets",
@@ -400,7 +411,8 @@ attendre_run(struct attendre *a)
 
     /* Neither new flows nor old ones can starve the other. */
     room = packet_in_room(a, &listeners);
-    ask(a, room - drain(a, true, DIV_ROUND_UP(room, 2)));
+    a->ask_first = !a->ask_first;
+    ask(a, room - drain(a, true, (room + !a->ask_first) / 2));
 }
 
 void
@@ -413,7 +425,7 @@ attendre_wait(struct attendre *a)
     ovs_mutex_lock(&a->mutex);
     when = attendre_core_next_timeout(&a->core);
     packet_ins = has_packet_ins(&a->core);
-    other_work = !ovs_list_is_empty(&a->core.drains[false]);
+    other_work = !attendre_queue_is_empty(&a->core.drains[false]);
     a->wake_at = packet_ins || other_work ? LLONG_MIN : when;
     ovs_mutex_unlock(&a->mutex);
 

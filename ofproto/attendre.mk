@@ -25,17 +25,22 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-packet.c \
 	ofproto/attendre-packet.h \
 	ofproto/attendre-private.h \
+	ofproto/attendre-queue.c \
+	ofproto/attendre-queue.h \
 	ofproto/attendre-resume.c \
 	ofproto/attendre-sets.c \
 	ofproto/attendre-sets.h \
 	ofproto/attendre-settings.h \
+	ofproto/attendre-states.c \
+	ofproto/attendre-states.h \
 	ofproto/attendre-unixctl.c \
 	ofproto/attendre-upcall.inc \
 	ofproto/attendre-xlate.inc \
 	ofproto/attendre.c \
 	ofproto/attendre.h
 
-lib_libopenvswitch_la_SOURCES += lib/attendre-dpif-netdev.inc
+lib_libopenvswitch_la_SOURCES += \
+	lib/attendre-dpif-netdev.inc
 
 vswitchd_ovs_vswitchd_SOURCES += \
 	vswitchd/attendre-config.c \

@@ -1,0 +1,61 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_STATES_H
+#define ATTENDRE_STATES_H 1
+
+/* The memory of frozen pipeline states, which many packets can share. */
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "openvswitch/hmap.h"
+#include "ovs-atomic.h"
+
+struct attendre_budget;
+struct attendre_packet;
+struct recirc_id_node;
+
+/* Charges stored packets to a budget, and each state once, for as long as any
+ * of them has it.  Not thread-safe. */
+struct attendre_states {
+    struct hmap uses;
+    struct attendre_budget *bytes;
+};
+
+void attendre_states_init(struct attendre_states *,
+                          struct attendre_budget *bytes);
+void attendre_states_destroy(struct attendre_states *);
+
+size_t attendre_states_price(const struct attendre_states *,
+                             const struct attendre_packet *);
+void attendre_states_charge(struct attendre_states *,
+                            const struct attendre_packet *);
+void attendre_states_refund(struct attendre_states *,
+                            const struct attendre_packet *);
+
+/* Keeps the latest states in use, as datapath flows do for theirs.  Otherwise
+ * every uncached packet would make its own, which upstream frees only half a
+ * second later.  Starts out zeroed.  Thread-safe. */
+struct attendre_recent_states {
+    ATOMIC(const struct recirc_id_node *) nodes[256];
+};
+
+void attendre_recent_states_add(struct attendre_recent_states *,
+                                uint32_t recirc_id);
+void attendre_recent_states_clear(struct attendre_recent_states *);
+
+#endif /* attendre-states.h */
