@@ -78,7 +78,7 @@ attendre_resume(struct attendre *a, struct dp_packet *packet,
         .flow = &flow,
         .packet = packet,
     };
-    dpif_execute(a->ofproto->backer->dpif, &execute);
+    attendre_execute(a, &execute);
 
     if (xout.attendre.packet_in_state) {
         attendre_recent_states_add(&a->recent_states,

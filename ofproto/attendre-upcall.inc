@@ -71,6 +71,8 @@ udpif_evict_stale_flows(struct udpif *udpif)
     struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
     struct xlate_cache xcache;
 
+    atomic_count_inc(&attendre_n_sweeps);
+
     /* Without a cache, translation would give other controller actions. */
     xlate_cache_init(&xcache);
     for (size_t i = 0; i < N_UMAPS; i++) {

@@ -20,6 +20,7 @@
 
 #include "attendre-private.h"
 
+#include "attendre-dpif-netlink.h"
 #include "attendre-packet.h"
 #include "coverage.h"
 #include "openvswitch/poll-loop.h"
@@ -79,6 +80,9 @@ attendre_stop(struct attendre *a)
     size_t n_dropped;
 
     attendre_unixctl_remove(a);
+    if (attendre_is_enabled(a)) {
+        dpif_netlink_order_upcalls(a->ofproto->backer->dpif, false);
+    }
 
     attendre_lock(a);
     n_dropped = a->core.n_packets;
@@ -230,6 +234,8 @@ attendre_configure(struct ofproto *ofproto,
     attendre_unlock(a);
 
     if (old.enabled != settings->enabled) {
+        dpif_netlink_order_upcalls(a->ofproto->backer->dpif,
+                                   settings->enabled);
         VLOG_INFO("%s: turned %s", ofproto->name,
                   settings->enabled ? "on" : "off");
     }

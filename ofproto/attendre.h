@@ -31,6 +31,9 @@
 
 struct attendre;
 struct connmgr;
+struct dp_packet;
+struct dpif_execute;
+struct nlattr;
 struct ofproto;
 struct ofproto_dpif;
 struct ofproto_packet_out;
@@ -104,6 +107,11 @@ enum ofperr attendre_check_group_mod(struct attendre *,
                                      struct ofputil_group_mod *);
 uint32_t attendre_n_buffers(struct attendre *);
 
+/* The datapath: attendre-execute.c.  For any thread. */
+
+void attendre_execute(struct attendre *, struct dpif_execute *)
+    OVS_EXCLUDED(ofproto_mutex);
+
 /* What upstream's files provide, through the .inc files. */
 
 /* The controllers that could answer a packet-in. */
@@ -114,5 +122,7 @@ struct attendre_listeners {
 
 struct attendre_listeners connmgr_get_listeners(const struct connmgr *);
 void udpif_evict_stale_flows(struct udpif *) OVS_EXCLUDED(ofproto_mutex);
+void udpif_upcall_now(struct udpif *, struct dp_packet *,
+                      const struct nlattr *cookie, unsigned int mru);
 
 #endif /* attendre.h */

@@ -14,10 +14,12 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-covers.c \
 	ofproto/attendre-covers.h \
 	ofproto/attendre-entries.c \
+	ofproto/attendre-execute.c \
 	ofproto/attendre-flows.c \
 	ofproto/attendre-flows.h \
 	ofproto/attendre-gate.c \
 	ofproto/attendre-gate.h \
+	ofproto/attendre-handler.inc \
 	ofproto/attendre-hold.c \
 	ofproto/attendre-hold.h \
 	ofproto/attendre-messages.c \
@@ -40,7 +42,9 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre.h
 
 lib_libopenvswitch_la_SOURCES += \
-	lib/attendre-dpif-netdev.inc
+	lib/attendre-dpif-netdev.inc \
+	lib/attendre-dpif-netlink.h \
+	lib/attendre-dpif-netlink.inc
 
 vswitchd_ovs_vswitchd_SOURCES += \
 	vswitchd/attendre-config.c \

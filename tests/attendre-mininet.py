@@ -26,14 +26,6 @@ from attendre_lab.traffic import UdpResult
 # The second switch gets its rule last, so the first packet arrives before it.
 LATE_SECOND_HOP = {1: 5, 2: 20}
 TRIANGLE = [*LINE, ("s1", "s3")]
-RELAXED = ["attendre-timeout=10000", "attendre-grace=5000"]
-
-
-def relax_timers(network):
-    """No hold may time out just because the machine is busy."""
-    for switch in network.switches():
-        run("ovs-vsctl", "set", "Bridge", switch,
-            *(f"other_config:{setting}" for setting in RELAXED))
 
 
 def expect_clean_udp(network, packet_ins_per_flow=1, **options):
@@ -82,7 +74,7 @@ def reference_counter(network, name):
 
 
 def attendre(network):
-    relax_timers(network)
+    network.relax_timers()
     controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
     before = reference_counter(network, "packet-ins-flow")
     expect_clean_tcp(network)
@@ -106,7 +98,7 @@ def link_failure(network):
     def rules_on_detour():
         return run("ovs-ofctl", "dump-flows", "s2", "udp").count("actions=")
 
-    relax_timers(network)
+    network.relax_timers()
     controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
     expect_clean_udp(network, flows=10)
     assert rules_on_detour() == 0
@@ -131,21 +123,21 @@ def hop_by_hop(network):
 
 
 def testcontroller(network, *options):
-    relax_timers(network)
+    network.relax_timers()
     network.enable_attendre()
     controllers.start_testcontroller(network, *options)
     hop_by_hop(network)
 
 
 def learning_switch(network):
-    relax_timers(network)
+    network.relax_timers()
     network.enable_attendre()
     controllers.start_os_ken(network, "learning_switch")
     hop_by_hop(network)
 
 
 def path_installer(network):
-    relax_timers(network)
+    network.relax_timers()
     network.enable_attendre()
     controllers.start_os_ken(network, "path_installer", "LATE_SWITCH=2:50")
     udp = traffic.send_udp(network, first_port=11000, flows=5)

@@ -1,12 +1,14 @@
 # The test suites and linters.  The top-level Makefile runs these targets, and
-# sets ISOLATE and LINT.
+# sets GUEST, ISOLATE and LINT.
 
 ATTENDRE_TESTSUITE = tests/attendre-testsuite
 ATTENDRE_SYSTEM_TESTSUITE = tests/attendre-system-testsuite
-CLEANFILES += $(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE)
+ATTENDRE_KERNEL_TESTSUITE = tests/attendre-kernel-testsuite
+ATTENDRE_TESTSUITES = $(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE) \
+	$(ATTENDRE_KERNEL_TESTSUITE)
+CLEANFILES += $(ATTENDRE_TESTSUITES)
 
-$(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE): package.m4 \
-		$(COMMON_MACROS_AT) $(wildcard tests/attendre-*.at)
+$(ATTENDRE_TESTSUITES): package.m4 $(COMMON_MACROS_AT) $(wildcard tests/attendre-*.at)
 	$(AM_V_GEN)$(AUTOTEST) -I . -o $@.tmp $@.at
 	$(AM_V_at)mv $@.tmp $@
 
@@ -16,13 +18,28 @@ ATTENDRE_RUN = env CONFIG_SHELL=$(ATTENDRE_SHELL) $(ATTENDRE_SHELL)
 ATTENDRE_TEST_ARGS = -C tests AUTOTEST_PATH='$(AUTOTEST_PATH)'
 
 check-attendre: $(ATTENDRE_TESTSUITE) tests/atconfig tests/atlocal
-	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS)
+	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) -j3 $(TESTSUITEFLAGS)
 
 check-attendre-system: $(ATTENDRE_SYSTEM_TESTSUITE) tests/atconfig tests/atlocal
 	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
 
-check-attendre-upstream: $(check_DATA) $(check_SCRIPTS)
-	$(ISOLATE) $(MAKE) check TESTSUITEFLAGS='-j4 $(TESTSUITEFLAGS)'
+ATTENDRE_GUEST_DIR = $(abs_top_builddir)/../guest
+check-attendre-kernel: $(ATTENDRE_KERNEL_TESTSUITE) tests/atconfig tests/atlocal
+	$(GUEST) prepare '$(ATTENDRE_GUEST_DIR)'
+	GUEST='$(GUEST)' GUEST_DIR='$(ATTENDRE_GUEST_DIR)' \
+	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
+
+# Some 600 of upstream's tests would each compile its Python library anew.
+# Those of Bash completion skip themselves under dash, so a whole run repeats
+# them.  Failures get their second run under upstream's shell, too.
+check-attendre-upstream: $(TESTSUITE) $(check_DATA) $(check_SCRIPTS) tests/atconfig
+	$(PYTHON3) -m compileall -q python/ovs
+	test -n '$(TESTSUITEFLAGS)' || \
+	$(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) -j4 \
+	    -k appctl-bashcomp -k vsctl-bashcomp
+	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) -j4 $(TESTSUITEFLAGS) || \
+	{ test '$(RECHECK)' = yes && \
+	  $(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) --recheck; }
 
 attendre-lint:
 	@CC='$(CC)' PYTHON3='$(PYTHON3)' \
@@ -30,4 +47,4 @@ attendre-lint:
 	$(LINT) $(LINTERS)
 
 .PHONY: check-attendre check-attendre-system check-attendre-upstream
-.PHONY: attendre-lint
+.PHONY: check-attendre-kernel attendre-lint

@@ -49,8 +49,10 @@ def run(*command: str) -> str:
 class Network:
     """Use start_network() to get one."""
 
-    def __init__(self, directory: Path, cleanup: ExitStack) -> None:
+    def __init__(self, directory: Path, cleanup: ExitStack,
+                 kernel: bool = False) -> None:
         self.directory = directory
+        self.kernel = kernel
         self._cleanup = cleanup
         self._daemons: dict[str, subprocess.Popen[bytes]] = {}
         self.mininet: Any = None
@@ -66,6 +68,9 @@ class Network:
         self._cleanup.callback(daemon.wait)
         self._cleanup.callback(daemon.kill)
         return daemon.pid
+
+    def pid(self, name: str) -> int:
+        return self._daemons[name].pid
 
     def check_daemons(self) -> None:
         for name, daemon in self._daemons.items():
@@ -107,6 +112,13 @@ class Network:
                 run("ovs-vsctl", "set", "Interface", port,
                     f"other_config:{setting}")
 
+    def relax_timers(self) -> None:
+        """No hold may time out just because the machine is busy."""
+        for switch in self.switches():
+            run("ovs-vsctl", "set", "Bridge", switch,
+                "other_config:attendre-timeout=30000",
+                "other_config:attendre-grace=5000")
+
     def start_controller(self, *command: str) -> None:
         """Runs 'command', which must listen on OPENFLOW_PORT, and points the
         switches at it."""
@@ -136,7 +148,7 @@ class Network:
         self.wait_until("ovsdb-server", (self.directory / "db.sock").exists)
         run("ovs-vsctl", "--retry", "--no-wait", "init")
         return self.spawn("ovs-vswitchd", "ovs-vswitchd", "--pidfile",
-                          "--disable-system")
+                          *([] if self.kernel else ["--disable-system"]))
 
     def _start(self, links: Links) -> None:
         no_ipv6 = ["sysctl", "-qew", "net.ipv6.conf.all.disable_ipv6=1"]
@@ -145,7 +157,8 @@ class Network:
 
         # Mininet's set-up would raise kernel limits for the whole machine.
         Mininet.inited = True
-        self.mininet = Mininet(switch=partial(OVSSwitch, datapath="user"),
+        datapath = "kernel" if self.kernel else "user"
+        self.mininet = Mininet(switch=partial(OVSSwitch, datapath=datapath),
                                controller=None, autoSetMacs=True)
         for name in sorted({name for link in links for name in link}):
             add = (self.mininet.addHost if name.startswith("h")
@@ -157,7 +170,8 @@ class Network:
             with network_namespace(host.pid):
                 run(*no_ipv6)
                 # The userspace datapath does not finish partial checksums.
-                run("ethtool", "-K", host.intf().name, "tx", "off")
+                if not self.kernel:
+                    run("ethtool", "-K", host.intf().name, "tx", "off")
         self.mininet.start()
 
         # By default a port queues about 25 ms of our traffic, and a busy
@@ -166,9 +180,11 @@ class Network:
 
 
 @contextmanager
-def start_network(directory: Path, links: Links = LINE) -> Iterator[Network]:
+def start_network(directory: Path, links: Links = LINE,
+                  kernel: bool = False) -> Iterator[Network]:
     """Starts hosts h1, h2... and switches s1, s2... in a new network
-    namespace, with sockets and logs in the new 'directory'."""
+    namespace, with sockets and logs in the new 'directory'.  The switches use
+    the userspace datapath, unless 'kernel' is true."""
     for tool, package in TOOLS.items():
         if not shutil.which(tool):
             raise RuntimeError(f"{tool} is missing: install the Debian "
@@ -176,7 +192,7 @@ def start_network(directory: Path, links: Links = LINE) -> Iterator[Network]:
     directory.mkdir()
     with network_namespace(), ExitStack() as cleanup:
         run("ip", "link", "set", "lo", "up")
-        network = Network(directory.absolute(), cleanup)
+        network = Network(directory.absolute(), cleanup, kernel)
         network._start(links)
         yield network
         network.check_daemons()

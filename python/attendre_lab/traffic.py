@@ -56,7 +56,8 @@ def _packet_ins(network: Network, protocol: int) -> int:
 
 
 def send_udp(network: Network, first_port: int = 10000,
-             flows: int = UDP_FLOWS, packets: int = UDP_PACKETS) -> UdpResult:
+             flows: int = UDP_FLOWS, packets: int = UDP_PACKETS,
+             rate: int = UDP_RATE) -> UdpResult:
     """Sends one flow after another, each from a source port of its own.  A
     packet is reordered if a later one of its flow arrived before it."""
     server = network.address("h2"), SERVER_PORT
@@ -74,7 +75,7 @@ def send_udp(network: Network, first_port: int = 10000,
 
         start = time.monotonic()
         for number in range(total):
-            time.sleep(max(0, start + number / UDP_RATE - time.monotonic()))
+            time.sleep(max(0, start + number / rate - time.monotonic()))
             flow, seq = divmod(number, packets)
             senders[flow].sendto(struct.pack("!II56x", flow, seq), server)
 

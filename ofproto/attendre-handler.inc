@@ -1,0 +1,201 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Attendre's part in the threads that handle the kernel's upcalls.  This is
+ * part of ofproto-dpif-upcall.c.
+ *
+ * The packets that take a new datapath flow overtake those that still wait in
+ * the upcall queue.  So on a bridge with Attendre, a handler first catches up
+ * with a flow, and only then installs it. */
+
+/* A flow that is too fast to catch up with is installed after this many
+ * upcalls.  Waiting on would overflow the queue. */
+#define ATTENDRE_MAX_DEFERRAL 256
+
+struct attendre_deferral {
+    struct udpif_key *ukey;
+    uint32_t flow_hash;
+    uint64_t reval_seq;
+    unsigned int n_sweeps;      /* When it was translated. */
+    size_t n_upcalls;           /* Handled since it first was. */
+};
+
+struct attendre_deferrals {
+    struct attendre_deferral list[UPCALL_MAX_BATCH];
+    size_t n;
+};
+
+DEFINE_STATIC_PER_THREAD_DATA(struct attendre_deferrals, attendre_deferrals,
+                              { .n = 0 });
+
+/* Calls of udpif_evict_stale_flows(), which cannot see deferred flows. */
+static atomic_count attendre_n_sweeps = ATOMIC_COUNT_INIT(0);
+
+static bool should_install_flow(struct udpif *, struct upcall *);
+
+/* A gate can change what the next packet's translation must see. */
+static bool
+attendre_ends_batch(const struct upcall *upcall)
+{
+    return upcall->xout_initialized && upcall->xout.attendre.uncachable;
+}
+
+static uint32_t
+attendre_flow_hash(const struct upcall *upcall)
+{
+    return flow_hash_5tuple(upcall->flow, ofp_to_u16(upcall->ofp_in_port));
+}
+
+/* Takes the datapath flow from 'upcall', to be installed later. */
+static void
+attendre_defer(struct upcall *upcall)
+{
+    struct attendre_deferrals *deferrals = attendre_deferrals_get();
+    struct attendre_deferral *d = deferrals->list;
+    const struct attendre_deferral *end = d + deferrals->n;
+
+    while (d < end && !ovs_u128_equals(d->ukey->ufid, upcall->ukey->ufid)) {
+        d++;
+    }
+    if (d < end) {
+        ukey_delete__(d->ukey);
+    } else if (deferrals->n < ARRAY_SIZE(deferrals->list)) {
+        deferrals->n++;
+        d->n_upcalls = 0;
+    } else {
+        return;
+    }
+
+    d->ukey = upcall->ukey;
+    d->flow_hash = attendre_flow_hash(upcall);
+    d->reval_seq = upcall->reval_seq;
+    d->n_sweeps = atomic_count_get(&attendre_n_sweeps);
+    upcall->ukey_persists = true;
+    upcall->xout.attendre.uncachable = true;
+}
+
+/* Installs the deferred flows that have waited too long, and, if the queue is
+ * 'empty' behind the 'n' 'upcalls', those with no packet among them. */
+static void
+attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
+                          size_t n, bool empty)
+{
+    struct attendre_deferrals *deferrals = attendre_deferrals_get();
+    struct upcall puts[UPCALL_MAX_BATCH];
+    uint32_t hashes[UPCALL_MAX_BATCH];
+    size_t n_puts = 0, n_kept = 0;
+    bool outdated = false;
+
+    if (!deferrals->n) {
+        return;
+    }
+
+    for (size_t i = 0; i < n; i++) {
+        hashes[i] = attendre_flow_hash(&upcalls[i]);
+    }
+
+    for (size_t i = 0; i < deferrals->n; i++) {
+        struct attendre_deferral *d = &deferrals->list[i];
+        bool behind = !empty;
+
+        for (size_t j = 0; j < n; j++) {
+            behind |= hashes[j] == d->flow_hash;
+        }
+        d->n_upcalls += n;
+
+        if (d->n_sweeps != atomic_count_get(&attendre_n_sweeps)) {
+            ukey_delete__(d->ukey);
+        } else if (behind && d->n_upcalls < ATTENDRE_MAX_DEFERRAL) {
+            deferrals->list[n_kept++] = *d;
+        } else {
+            /* With no actions to execute, this only installs the flow. */
+            puts[n_puts++] = (struct upcall) {
+                .type = MISS_UPCALL,
+                .ukey = d->ukey,
+            };
+            outdated |= d->reval_seq != seq_read(udpif->reval_seq);
+        }
+    }
+    deferrals->n = n_kept;
+
+    if (n_puts) {
+        handle_upcalls(udpif, puts, n_puts);
+    }
+    for (size_t i = 0; i < n_puts; i++) {
+        if (!puts[i].ukey_persists) {
+            ukey_delete__(puts[i].ukey);
+        }
+    }
+    if (outdated) {
+        /* The revalidators may have been through already. */
+        udpif_revalidate(udpif);
+    }
+}
+
+/* Stands in for handle_upcalls(), and must also be called with no upcalls. */
+static void
+attendre_handle_upcalls(struct udpif *udpif, struct upcall *upcalls, size_t n)
+{
+    struct upcall *gated = (n && attendre_ends_batch(&upcalls[n - 1])
+                            ? &upcalls[n - 1] : NULL);
+    size_t n_plain = n - (gated != NULL);
+
+    attendre_install_deferred(udpif, upcalls, n,
+                              !gated && n < UPCALL_MAX_BATCH);
+
+    for (size_t i = 0; i < n_plain; i++) {
+        struct upcall *upcall = &upcalls[i];
+
+        if (attendre_is_enabled(upcall->ofproto->up.attendre)
+            && should_install_flow(udpif, upcall)) {
+            attendre_defer(upcall);
+        }
+    }
+    if (n_plain) {
+        handle_upcalls(udpif, upcalls, n_plain);
+    }
+
+    if (gated) {
+        struct dpif_execute execute = {
+            .actions = gated->odp_actions.data,
+            .actions_len = gated->odp_actions.size,
+            .needs_help = (gated->xout.slow & SLOW_ACTION) != 0,
+            .mtu = gated->mru,
+            .hash = gated->hash,
+            .flow = gated->flow,
+            .packet = CONST_CAST(struct dp_packet *, gated->packet),
+        };
+
+        odp_key_to_dp_packet(gated->key, gated->key_len, execute.packet);
+        attendre_execute(gated->ofproto->up.attendre, &execute);
+    }
+}
+
+/* Handles the upcall that a "userspace" action with 'cookie' would make. */
+void
+udpif_upcall_now(struct udpif *udpif, struct dp_packet *packet,
+                 const struct nlattr *cookie, unsigned int mru)
+{
+    struct upcall upcall;
+    struct flow flow;
+
+    flow_extract(packet, &flow);
+    if (!upcall_receive(&upcall, udpif->backer, packet, DPIF_UC_ACTION, cookie,
+                        &flow, mru, NULL, PMD_ID_NULL, NULL)) {
+        process_upcall(udpif, &upcall, NULL, NULL);
+        upcall_uninit(&upcall);
+    }
+}

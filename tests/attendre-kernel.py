@@ -1,0 +1,208 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""The scenarios of attendre-kernel-testsuite.at, on the kernel datapath:
+attendre-kernel.py NAME
+
+Run it only in the guest of build-aux/guest, where no other switch can be.
+"""
+
+import contextlib
+import itertools
+import os
+import re
+import signal
+import socket
+import struct
+import sys
+import threading
+from pathlib import Path
+
+from attendre_lab import controllers, traffic
+from attendre_lab.network import LINE, run, start_network
+
+ONE_SWITCH = [("h1", "s1"), ("s1", "h2")]
+DELAYS = {1: 10, 2: 40, 3: 20}
+CPUS = sorted(os.sched_getaffinity(0))
+PATIENCE = traffic.PATIENCE = 30
+
+# The emulated machine handles some thousand upcalls a second.
+RATE = 1000
+
+
+def counters(switch):
+    show = run("ovs-appctl", "attendre/show", switch)
+    return {name: int(value)
+            for name, value in re.findall(r"(\S+): (\d+)$", show, re.M)}
+
+
+@contextlib.contextmanager
+def stopped_controller(network):
+    os.kill(network.pid("controller"), signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(network.pid("controller"), signal.SIGCONT)
+
+
+def wait_until_held(network, n):
+    network.wait_until(f"{n} held packets",
+                       lambda: counters("s1")["packets-held"] >= n)
+
+
+def expect_packet_ins(network, source_port, n):
+    counts = network.packet_ins.take()
+    ours = {flow: count for flow, count in counts.items()
+            if flow.source_port == source_port}
+    assert list(ours.values()) == [n], counts
+
+
+def burst(network, port):
+    """Sends a flow from one CPU after another, while the controller is
+    stopped.  Returns the packets' numbers as they arrive."""
+    server = network.address("h2"), traffic.SERVER_PORT
+    with network.socket("h1", socket.SOCK_DGRAM) as sender, \
+            network.socket("h2", socket.SOCK_DGRAM) as receiver:
+        sender.bind((network.address("h1"), port))
+        receiver.bind(server)
+        receiver.settimeout(PATIENCE)
+        with stopped_controller(network):
+            for seq, cpu in zip(range(100), itertools.cycle(CPUS)):
+                os.sched_setaffinity(0, [cpu])
+                sender.sendto(struct.pack("!I", seq), server)
+            os.sched_setaffinity(0, CPUS)
+            wait_until_held(network, 99)
+        arrived = [struct.unpack("!I", receiver.recv(64))[0]
+                   for _ in range(100)]
+    assert sorted(arrived) == list(range(100)), arrived
+    expect_packet_ins(network, port, 1)
+    return arrived
+
+
+def received_by_switch():
+    """Returns the bytes and packets that came from h1, before segmentation."""
+    line = re.search(r"s1-eth1: *(\d+) +(\d+)",
+                     Path("/proc/thread-self/net/dev").read_text())
+    return int(line[1]), int(line[2])
+
+
+def offloaded_tcp(network, port):
+    """Takes a connection's route away, so that a large packet misses."""
+    data = os.urandom(1 << 20)
+    server = network.address("h2"), traffic.SERVER_PORT + 1
+    with network.socket("h2", socket.SOCK_STREAM) as listener, \
+            network.socket("h1", socket.SOCK_STREAM) as client:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(server)
+        listener.listen()
+        for sock in listener, client:
+            sock.settimeout(PATIENCE)
+        client.bind((network.address("h1"), port))
+        client.connect(server)
+        accepted, _ = listener.accept()
+        accepted.settimeout(PATIENCE)
+
+        for switch in network.switches():
+            run("ovs-ofctl", "del-flows", switch, f"tcp,tp_src={port}")
+        for _ in range(2):
+            run("ovs-appctl", "revalidator/wait")
+        network.packet_ins.take()
+
+        before = received_by_switch()
+        with stopped_controller(network):
+            client.sendall(data[:12000])
+            wait_until_held(network, 8)
+            size, n = (new - old for new, old
+                       in zip(received_by_switch(), before))
+            assert size > 1514 * n, f"no offload: {n} packets, {size} bytes"
+
+        rest = threading.Thread(target=client.sendall, args=[data[12000:]])
+        rest.start()
+        with accepted, accepted.makefile("rb") as stream:
+            assert stream.read(len(data)) == data
+        rest.join()
+    expect_packet_ins(network, port, 1)
+
+
+def running_flows(network, what, first_port, flows=10):
+    """Flows that go on during their set-up can be reordered a little."""
+    udp = traffic.send_udp(network, first_port, flows, packets=300, rate=RATE)
+    print(f"{what}: {udp}", flush=True)
+    return udp
+
+
+def expect_p1_and_p3(udp):
+    assert (udp.packet_ins, udp.lost, udp.duplicated) == (udp.flows, 0, 0), udp
+
+
+def expect_no_drops(network):
+    for switch in network.switches():
+        network.wait_until("the holds to end",
+                           lambda: not counters(switch)["packets-held"])
+        n = counters(switch)
+        assert n["packets-taken"] == n["packets-released"], (switch, n)
+
+
+def busy_handlers(network):
+    tasks = Path(f"/proc/{network.pid('ovs-vswitchd')}/task").iterdir()
+    stats = ((task / "stat").read_text().split() for task in tasks)
+    return sum(stat[1].startswith("(handler") and int(stat[13]) > 0
+               for stat in stats)
+
+
+def one_switch(network):
+    network.relax_timers()
+    network.enable_attendre()
+    controllers.start_testcontroller(network, "--max-idle=permanent")
+
+    # It opens the datapath, which resets the kernel's way of making upcalls.
+    assert "s1-eth1" in run("ovs-dpctl", "show")
+
+    arrived = burst(network, 30000)
+    assert arrived == sorted(arrived), arrived
+    offloaded_tcp(network, 30001)
+    expect_p1_and_p3(running_flows(network, "one switch", 10000))
+    expect_no_drops(network)
+
+    run("ovs-vsctl", "set", "Bridge", "s1", "other_config:attendre=false")
+    assert not running_flows(network, "turned off", 11000, flows=1).lost
+
+
+def three_hops(network):
+    network.relax_timers()
+    controllers.start_reference(network, "attendre", DELAYS)
+    burst(network, 30000)
+    offloaded_tcp(network, 30001)
+    expect_p1_and_p3(running_flows(network, "three hops", 10000))
+    tcp = traffic.send_tcp(network)
+    assert tcp.packet_ins == tcp.flows, tcp
+
+    expect_no_drops(network)
+    assert counters("s1")["commands-sent-alone"]
+    assert counters("s2")["packets-released"]
+    assert busy_handlers(network) > 1
+
+
+def measure(network, mode):
+    network.relax_timers()
+    controllers.start_reference(network, mode, DELAYS)
+    for first_port in 10000, 11000, 12000:
+        running_flows(network, mode, first_port, flows=20)
+
+
+if __name__ == "__main__":
+    scenario = globals()[sys.argv[1]]
+    links = ONE_SWITCH if scenario is one_switch else LINE
+    with start_network(Path("lab"), links, kernel=True) as network:
+        scenario(network, *sys.argv[2:])
