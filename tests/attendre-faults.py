@@ -666,7 +666,8 @@ def main():
     if args.faults and args.flows:
         parser.error("--flows picks its own faults")
 
-    line = attendre_line.Line(args.schema, random.Random(args.seed), args.lanes)
+    rng = random.Random(args.seed)
+    line = attendre_line.Line(args.schema, rng, args.lanes)
     try:
         line.create()
         struck = (soak(line, args) if args.flows

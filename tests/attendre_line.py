@@ -220,7 +220,7 @@ class Line:
         self.in_lane = [0 for _ in self.lanes]
         self.n_open = 0                 # Packets with no fate yet.
         self.inbound = collections.defaultdict(list)    # Port: frames.
-        self.due = collections.deque([[], [], []])      # Late entries, by step.
+        self.due = collections.deque([[], [], []])  # Late entries, by step.
         self.returned = {}              # Buffer ID: flow.
         self.n_timeouts = 0
         self.n_steps = self.n_events = self.n_markers = 0
