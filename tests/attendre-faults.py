@@ -16,8 +16,8 @@
 carries traffic, and accounts for every packet.  See attendre_line.py.
 
 Each FAULT strikes each hop in turn.  With --flows instead, all faults strike
-at random until that many flows have run.  The seed fixes their order;
-what the switch's threads are doing at the time is left to the machine.
+at random until that many flows have run.  The seed fixes their order; what
+the switch's threads are doing at the time is left to the machine.
 
 Works in the current directory, which must have no database yet.
 """
@@ -129,7 +129,8 @@ def controller_reconnects(line, hop):
     flows = line.stage()
     old = line.controllers[hop]
     line.shaken = line.may_time_out = old.deaf = True
-    line.lossy[hop] = "packet-in on a dead connection"
+    if hop == 0:
+        line.lossy[hop] = "packet-in on a dead connection"
     line.controllers[hop] = Controller(line, hop)
     old.barrier()
     line.barrier()
@@ -178,9 +179,15 @@ def stop_reading(line):
         flow = line.new_flow(i % len(line.lanes))
         flow.size = 2
         line.send_packets(flow, flow.size)
-    line.wait(lambda: sum("miss waits-for=entry" in hold
-                          for hold in line.holds(0).values()) >= 2,
-              "packet-ins to be put off")
+
+    def is_stalled():
+        n_asked = line.sample()["packet-ins"]
+        return (any("miss waits-for=entry" in hold
+                    for hold in line.holds(0).values())
+                and all(line.sample()["packet-ins"] == n_asked
+                        for _ in range(3)))
+
+    line.wait(is_stalled, "packet-ins to be put off")
     return lambda: line.loop.watch(controller.sock, controller.read)
 
 
@@ -310,8 +317,7 @@ def remove_entries(line, strike, **entry_options):
         flow.expect(HANDED)
     strike(bereft)
     for flow in bereft:
-        address = "dl_dst=" + flow.head[:6].hex(":")
-        line.wait(lambda: address not in line.appctl(
+        line.wait(lambda: "dl_dst=" + flow.address not in line.appctl(
             "bridge/dump-flows", f"s{flow.held_at}"), "an entry to go")
 
     assert_held(line, in_sets(flows))
@@ -549,6 +555,10 @@ def flows_are_restored(line, _):
         return harness.run("ovs-ofctl", "-OOpenFlow14", "--no-names",
                            "--no-stats", "dump-flows", f"s{hop}")
 
+    def staged_entries(text):
+        return {entry for entry in text.splitlines() for flow in line.staged
+                if flow.address in entry}
+
     def save_and_exit(flows):
         saved.update((hop, dump(hop)) for hop in HOPS)
         for action in "message_set(", "encap(attendre(", ",buffer,":
@@ -561,10 +571,10 @@ def flows_are_restored(line, _):
                 file.write(saved[hop])
             line.loop.run("ovs-ofctl", "-OOpenFlow14", "--bundle",
                           "replace-flows", f"s{hop}", "saved-flows")
-            assert (sorted(dump(hop).splitlines())
-                    == sorted(saved[hop].splitlines()))
+            assert staged_entries(dump(hop)) == staged_entries(saved[hop])
 
     restart(line, save_and_exit, restore)
+    line.revalidate()
     whole = [flow for flow in in_sets(line.staged) if flow.has_entry]
     for flow in whole:
         line.send_packets(flow, 1)

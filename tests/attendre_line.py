@@ -123,6 +123,7 @@ class StagedFlow(Flow):
         super().__init__(number, 1, lane, 4)
         self.held_at, self.n_messages = hop, n_messages
         self.entry_options = entry_options
+        self.address = self.head[:6].hex(":")
         self.buffered = n_messages is None
         self.has_entry = self.buffered or n_messages > (hop == 0)
         self.held = range(hop == 0, self.size)
@@ -349,7 +350,8 @@ class Line:
             self.control.wait(lambda: replies or nudge(), "the revalidators")
 
     def take_sample(self, reply):
-        for block in re.split(r"^s", reply["result"] or "", flags=re.M)[1:]:
+        text = reply.get("result") or ""    # A new switch lacks the command.
+        for block in re.split(r"^s", text, flags=re.M)[1:]:
             counters = collections.Counter({
                 name: int(value)
                 for name, value in re.findall(r"  (\S+): (-?\d+)\n", block)})
@@ -596,6 +598,7 @@ class Line:
 
     def reinstall(self, hop):
         """Makes up for the messages that 'hop' has missed or forgotten."""
+        self.revalidate()               # An empty table has cached its drops.
         for flow in self.unfinished():
             if flow.version:
                 self.plan(flow, hop)
