@@ -30,6 +30,7 @@ uninstall-local:
 
 clean-local:
 	test ! -f $(OVS)/Makefile || $(MAKE) -C $(OVS) clean
+	rm -rf _build/asan _build/tsan
 
 distclean-local: clean-local
 	@$(OVS_TREE) check
@@ -50,6 +51,20 @@ check-upstream: all-local
 	$(MAKE) -C $(OVS) check-attendre-upstream ISOLATE='$(ISOLATE)' \
 	    RECHECK='$(RECHECK)'
 
+SANITIZE = $(MAKE) -C $(OVS) -j$$(nproc) \
+	-f Makefile -f $(abs_srcdir)/build-aux/sanitize.mk \
+	AUX='$(abs_srcdir)/build-aux' ISOLATE='$(ISOLATE)'
+
+check-asan check-tsan: all-local
+	$(SANITIZE) SANITIZER=$(@:check-%=%) sanitize-check
+
+check-fuzz: all-local
+	$(SANITIZE) SANITIZER=asan FUZZ_LENGTH=short sanitize-fuzz
+
+FUZZ_SECONDS = 300
+fuzz: all-local
+	$(SANITIZE) SANITIZER=asan FUZZ_LENGTH='$(FUZZ_SECONDS)' sanitize-fuzz
+
 soak: all-local
 	$(MAKE) -C $(OVS) attendre-soak ISOLATE='$(ISOLATE)'
 
@@ -57,3 +72,4 @@ lint: all-local
 	$(MAKE) -C $(OVS) attendre-lint LINT='$(abs_srcdir)/build-aux/lint'
 
 .PHONY: check-kernel check-system check-upstream lint soak
+.PHONY: check-asan check-fuzz check-tsan fuzz

@@ -7,5 +7,4 @@ include lib/attendre.mk
 include ofproto/attendre.mk
 include utilities/attendre.mk
 include tests/attendre.mk
-include tests/attendre-fuzz.mk
 include tests/attendre-soak.mk
