@@ -38,6 +38,7 @@ struct attendre_change {
     struct ovs_list list_node;  /* In 'changes'. */
     struct rule *rule;          /* Holds a reference. */
     bool inserted;
+    bool idle;                  /* Removed, after its idle timeout. */
     uint64_t set_version;       /* Of the flow-mod, or 0. */
     uint32_t set_size;
 };
@@ -332,6 +333,28 @@ attendre_rule_get_actions(const struct rule *rule)
 
 /* Changes. */
 
+/* The datapath flows of a rule that idled out carry no packets to misdirect,
+ * and under a reactive controller nearly every rule ends that way.
+ *
+ * A rule's mutex comes before the bridge's, as in a flow stats request. */
+static bool
+rule_is_idle(struct rule *rule, long long int now)
+{
+    struct rule_dpif *rule_dpif = CONTAINER_OF(rule, struct rule_dpif, up);
+    long long int used;
+    int idle_timeout;
+
+    ovs_mutex_lock(&rule->mutex);
+    idle_timeout = rule->idle_timeout;
+    ovs_mutex_unlock(&rule->mutex);
+
+    ovs_mutex_lock(&rule_dpif->stats_mutex);
+    used = rule_dpif->stats.used;
+    ovs_mutex_unlock(&rule_dpif->stats_mutex);
+
+    return idle_timeout && now > used + idle_timeout * 1000LL;
+}
+
 static void
 add_change(struct rule *rule, bool inserted)
     OVS_REQUIRES(ofproto_mutex)
@@ -346,6 +369,7 @@ add_change(struct rule *rule, bool inserted)
     change = xzalloc(sizeof *change);
     change->rule = rule;
     change->inserted = inserted;
+    change->idle = !inserted && rule_is_idle(rule, time_msec());
     if (a->flow_mod) {
         change->set_version = a->flow_mod->version;
         change->set_size = a->flow_mod->size;
@@ -387,26 +411,6 @@ change_holds_in(const struct attendre_change *change, ovs_version_t version)
             == change->inserted);
 }
 
-/* The datapath flows of a rule that idled out carry no packets to misdirect,
- * and under a reactive controller nearly every rule ends that way. */
-static bool
-rule_is_idle(struct rule *rule, long long int now)
-{
-    struct rule_dpif *rule_dpif = CONTAINER_OF(rule, struct rule_dpif, up);
-    long long int used;
-    int idle_timeout;
-
-    ovs_mutex_lock(&rule->mutex);
-    idle_timeout = rule->idle_timeout;
-    ovs_mutex_unlock(&rule->mutex);
-
-    ovs_mutex_lock(&rule_dpif->stats_mutex);
-    used = rule_dpif->stats.used;
-    ovs_mutex_unlock(&rule_dpif->stats_mutex);
-
-    return idle_timeout && now > used + idle_timeout * 1000LL;
-}
-
 static void
 apply_insertion(struct attendre *a, struct rule *rule)
     OVS_REQUIRES(a->mutex)
@@ -424,21 +428,22 @@ apply_insertion(struct attendre *a, struct rule *rule)
 }
 
 static void
-apply_removal(struct attendre *a, struct rule *rule, uint64_t set_version)
+apply_removal(struct attendre *a, const struct attendre_change *change)
     OVS_REQUIRES(a->mutex)
 {
+    struct rule *rule = change->rule;
     const struct ofpact_attendre *buffer = find_action(rule, ATTENDRE_BUFFER);
     bool cached;
 
     if (buffer) {
         attendre_core_buffer_removed(&a->core, buffer->id, rule->table_id,
-                                     &rule->cr, set_version);
+                                     &rule->cr, change->set_version);
     }
     retire_ids(a, rule);
     attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr, NULL, 0);
 
     atomic_read_relaxed(&rule->attendre.cached, &cached);
-    if (cached && !rule_is_idle(rule, a->core.now)) {
+    if (cached && !change->idle) {
         attendre_cache_outdate(&a->cache, rule->table_id);
     }
 }
@@ -472,7 +477,7 @@ attendre_publish(struct attendre *a, ovs_version_t version)
         } else if (change->inserted) {
             apply_insertion(a, change->rule);
         } else if (change_holds_in(change, OVS_VERSION_MAX)) {
-            apply_removal(a, change->rule, change->set_version);
+            apply_removal(a, change);
         }
         change_destroy(change);
     }
