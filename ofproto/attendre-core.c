@@ -183,14 +183,13 @@ attendre_core_controller_gone(struct attendre_core *core)
 
 /* Draining. */
 
-/* Returns the hold that a packet of 'flow' joins, at the lookup in 'table_id'
- * that gave 'hit', once it has left the record 'from' (NULL for none). */
-static struct attendre_hold *
-next_hold(struct attendre_core *core, struct flow *flow, uint8_t table_id,
-          const struct attendre_hit *hit, const struct attendre_flow *from)
+/* Returns the oldest record of 'flow' after 'from' (NULL for none) whose hold
+ * catches lookups in 'table_id', if any. */
+static struct attendre_flow *
+next_record(struct attendre_core *core, const struct flow *flow,
+            uint8_t table_id, const struct attendre_flow *from)
 {
-    const struct attendre_flow *record, *next = NULL;
-    const struct attendre_cover *cover;
+    struct attendre_flow *record, *next = NULL;
 
     ATTENDRE_FLOWS_FOR_EACH (record, flow, table_id, &core->flows) {
         if (attendre_hold_catches_lookups(record->hold)
@@ -199,6 +198,18 @@ next_hold(struct attendre_core *core, struct flow *flow, uint8_t table_id,
             next = record;
         }
     }
+    return next;
+}
+
+/* Returns the hold that a packet of 'flow' joins, at the lookup in 'table_id'
+ * that gave 'hit', once it has left the record 'from' (NULL for none). */
+static struct attendre_hold *
+next_hold(struct attendre_core *core, struct flow *flow, uint8_t table_id,
+          const struct attendre_hit *hit, const struct attendre_flow *from)
+{
+    const struct attendre_flow *next = next_record(core, flow, table_id, from);
+    const struct attendre_cover *cover;
+
     if (next) {
         return next->hold;
     }
@@ -607,7 +618,10 @@ cover_entry(struct attendre_core *core, ofp_port_t in_port, uint8_t table_id,
     struct attendre_cover *cover
         = attendre_covers_find(&core->covers, table_id, cr);
 
-    if (!cover) {
+    if (!cover && !attendre_covers_allow_mask(&core->covers, table_id, cr)) {
+        core->counters.max_masks_reached++;
+        return false;
+    } else if (!cover) {
         size_t cost = attendre_cover_cost(cr);
         struct attendre_hold *hold
             = attendre_hold_open(core, ATTENDRE_HOLD_COVER, in_port,
@@ -617,11 +631,6 @@ cover_entry(struct attendre_core *core, ofp_port_t in_port, uint8_t table_id,
             return false;
         }
         cover = attendre_covers_add(&core->covers, table_id, cr, hold);
-        if (!cover) {
-            core->counters.max_masks_reached++;
-            attendre_hold_destroy(core, hold);
-            return false;
-        }
         hold->cover = cover;
         attendre_budget_charge(&core->n_bytes, in_port, cost);
     }
@@ -754,6 +763,30 @@ attendre_core_entry_changed(struct attendre_core *core, uint8_t table_id,
     free(records);
 }
 
+/* A cover may have been taking the packets that came after those in the
+ * "buffer" hold 'from'.  Puts the latter ahead of them. */
+static void
+move_ahead_of_covered(struct attendre_core *core, struct attendre_hold *from)
+{
+    struct attendre_packet *packet;
+
+    LIST_FOR_EACH_REVERSE_SAFE (packet, list_node, &from->packets) {
+        const struct attendre_flow *record = packet->flow;
+        struct attendre_flow *next;
+        struct flow flow;
+
+        miniflow_expand(record->sample, &flow);
+        next = next_record(core, &flow, record->place.table_id, record);
+        if (next) {
+            ovs_list_remove(&packet->list_node);
+            from->n_packets--;
+            packet->flow = next;
+            ovs_list_push_front(&next->hold->packets, &packet->list_node);
+            next->hold->n_packets++;
+        }
+    }
+}
+
 /* The entry 'cr' in 'table_id', which had 'buffer_action', was removed or
  * replaced, by a message of set 'version' if that is nonzero. */
 void
@@ -769,6 +802,7 @@ attendre_core_buffer_removed(struct attendre_core *core,
         cover_entry(core, OFPP_NONE, table_id, cr, version, set->size);
     }
     if (hold) {
+        move_ahead_of_covered(core, hold);
         attendre_hold_leave_entry(core, hold);
     }
 }

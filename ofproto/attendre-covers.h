@@ -29,9 +29,6 @@
 
 struct attendre_hold;
 
-/* Each distinct mask adds a step to every lookup. */
-#define ATTENDRE_MAX_COVER_MASKS 256
-
 struct attendre_cover {
     struct cls_rule cr;
     uint8_t table_id;
@@ -42,12 +39,14 @@ struct attendre_cover {
 struct attendre_covers {
     OVSRCU_TYPE(struct classifier *) tables[UINT8_MAX + 1];
     size_t n;
-    size_t n_masks;
+    struct hmap masks;          /* The distinct ones in each table. */
 };
 
 void attendre_covers_init(struct attendre_covers *);
 void attendre_covers_destroy(struct attendre_covers *);
 
+bool attendre_covers_allow_mask(const struct attendre_covers *,
+                                uint8_t table_id, const struct cls_rule *);
 struct attendre_cover *attendre_covers_add(struct attendre_covers *,
                                            uint8_t table_id,
                                            const struct cls_rule *,

@@ -25,6 +25,7 @@ import re
 import socket
 import struct
 import sys
+import time
 from pathlib import Path
 
 import attendre_harness as harness
@@ -114,9 +115,9 @@ class Switch(harness.Bridge):
 
     def spin_until(self, condition, what):
         """Waits without reading from the switch, like a stalled controller."""
-        self.network.selector.unregister(self.sock)
-        self.network.wait(condition, what)
-        self.network.selector.register(self.sock, 1, self)
+        deadline = time.monotonic() + harness.PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, f"gave up waiting for {what}"
 
     def flood(self, packets, ports=FLOOD_PORTS[:1]):
         """Returns once the switch has taken in every packet."""
