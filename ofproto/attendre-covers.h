@@ -25,6 +25,7 @@
  * serialize all else. */
 
 #include "classifier.h"
+#include "openvswitch/hmap.h"
 #include "ovs-rcu.h"
 
 struct attendre_hold;
