@@ -36,8 +36,8 @@ import attendre_harness as harness
 import attendre_line
 import attendre_openflow as of
 from attendre_line import (AT_CONTROLLER, BAD_EXPERIMENTER, BUFFER_EMPTY,
-                           BUFFER_UNKNOWN, DELIVERED, HANDED, HOPS,
-                           IS_SECONDARY, LOST, MAIN_LANES, MAX_LANES,
+                           BUFFER_UNKNOWN, DELIVERED, HANDED, HANDED_OR_LOST,
+                           HOPS, IS_SECONDARY, LOST, MAIN_LANES, MAX_LANES,
                            SHORT_QUEUE, TIMEOUT, Controller, east, west)
 from attendre_openflow import OF13
 
@@ -202,13 +202,20 @@ def controller_pauses(line, _):
 
 @fault([0])
 def controller_stops_reading(line, hop):
+    """After the timeout, packet-ins overflow the queue as they do on stock."""
     flows = line.stage()
     resume = stop_reading(line)
     for flow in flows:
-        flow.expect_stock(LOST if flow.held_at == hop else HANDED)
-    line.lossy[hop], line.may_time_out = "controller does not read", True
+        flow.expect_stock(HANDED_OR_LOST if flow.held_at == hop else HANDED)
+    why = line.lossy[hop] = "controller does not read"
+    line.may_time_out = True
+    n_lost, n_overflows = line.losses[why], line.coverage("rconn_overflow")
     time_out(line, flows)
     resume()
+
+    line.finish_flows()
+    assert (0 < line.losses[why] - n_lost
+            == line.coverage("rconn_overflow") - n_overflows)
 
 
 # Sets.
@@ -477,15 +484,12 @@ def attendre_is_turned_off(line, hop):
 
 def reconfigure_pmds(line, commands):
     """Route updates keep the threads evicting each other's datapath flows."""
-    def n_sweeps():
-        return int(line.appctl("coverage/read-counter",
-                               "attendre_cache_sweep"))
-
     flows = line.stage()
     line.reroute_odds = 0.5
     for command in commands:
-        before = n_sweeps()
-        line.wait(lambda: n_sweeps() > before, "a command to evict flows")
+        before = line.coverage("attendre_cache_sweep")
+        line.wait(lambda: line.coverage("attendre_cache_sweep") > before,
+                  "an eviction")
         line.daemon.vsctl(command)
         assert_held(line, flows)
 

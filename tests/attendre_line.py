@@ -60,6 +60,7 @@ PCAP_MAGIC = 0xa1b2c3d4
 
 # What becomes of a packet.
 DELIVERED, HANDED, LOST = "delivered", "handed to the controller", "lost"
+HANDED_OR_LOST = "handed to a controller whose queue may be full"
 AT_CONTROLLER = -1              # In place of a hop.
 
 # Errors, as type and code.
@@ -73,11 +74,12 @@ COMPLAINTS = ("packets lost with no fault to explain it",
               "unexpected warnings")
 
 # A thread may find that another has just evicted a datapath flow.  The rest
-# is upstream's, about a slow machine, a warp, or a connection that was cut.
+# is upstream's, about a slow machine, a warp, or a lost connection or port.
 HARMLESS = re.compile(
     r"ukey installation fails|failed to put.modify. \(No such file|"
     r"\|timeval|\|ovs_rcu|Dropped \d+ log messages|reset by peer|Broken pipe|"
-    r"Spent an unreasonably long|dynamic (flow )?limit")
+    r"Spent an unreasonably long|dynamic (flow )?limit|"
+    r"xlate_key failed \(No such device")
 
 
 def west(lane):
@@ -139,8 +141,10 @@ class StagedFlow(Flow):
         """Expects what the tables do with the held packets as they are."""
         self.expect(DELIVERED if self.has_entry else miss)
 
-    def has_left(self):
-        return not any(seq in self.places for seq in self.held)
+    def has_more_to_come(self):
+        return any(seq in self.places
+                   and self.fates.get(seq) not in (LOST, HANDED_OR_LOST)
+                   for seq in self.held)
 
 
 class Controller(attendre_daemon.Connection):
@@ -336,6 +340,9 @@ class Line:
     def appctl(self, *words):
         return self.control.call(*words)
 
+    def coverage(self, name):
+        return int(self.appctl("coverage/read-counter", name))
+
     def warp(self, ms):
         self.appctl("time/warp", str(ms))
 
@@ -344,7 +351,8 @@ class Line:
         def nudge():
             self.send(0, of.flow_mod(OF13, {"eth_type": 0x9998}))
 
-        for _ in range(2):
+        # One round is under way, and the next ends before its sweep.
+        for _ in range(3):
             replies = []
             self.control.start(replies.append, "revalidator/wait")
             self.control.wait(lambda: replies or nudge(), "the revalidators")
@@ -419,7 +427,9 @@ class Line:
             self.in_lane[flow.lane] -= 1
             right = fate is DELIVERED or (why if fate is LOST else self.shaken)
         else:
-            right = fate is flow.fates.get(seq, DELIVERED)
+            expected = flow.fates.get(seq, DELIVERED)
+            right = fate is expected or (expected is HANDED_OR_LOST
+                                         and fate is not DELIVERED)
 
         if not right:
             self.complain(COMPLAINTS[fate is not LOST],
@@ -648,8 +658,8 @@ class Line:
         self.wait(lambda: not any(
             flow.number in self.holds(flow.held_at) for flow in flows),
             "holds to end")
-        self.wait(lambda: all(flow.has_left() or LOST in flow.fates.values()
-                              for flow in flows), "held packets")
+        self.wait(lambda: not any(flow.has_more_to_come() for flow in flows),
+                  "held packets")
         self.sample()
 
     def sync(self):
@@ -691,12 +701,15 @@ class Line:
         self.n_timeouts += 1
         self.warp(TIMEOUT)
 
-    def recover(self):
-        """Ends the round, and checks that the staged flows get through."""
+    def finish_flows(self):
         self.starting, self.n_timeouts = False, 0
         for flow in self.staged:
             self.release(flow, flow.held_at)
         self.settle()
+
+    def recover(self):
+        """Ends the round, and checks that the staged flows get through."""
+        self.finish_flows()
         self.check_log()
         if self.lossy or self.shaken:
             self.revalidate()
