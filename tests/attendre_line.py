@@ -37,6 +37,7 @@ import attendre_openflow as of
 from attendre_openflow import OF13
 
 HOPS = 0, 1, 2
+DATAPATH = "dummy@ovs-dummy"
 TIMEOUT = 3000                  # attendre-timeout.
 TABLE_LIMIT = 48                # Entries in table 1.
 WINDOW = 48                     # Running packets in a lane; a port queues 100.
@@ -351,11 +352,18 @@ class Line:
         def nudge():
             self.send(0, of.flow_mod(OF13, {"eth_type": 0x9998}))
 
-        # One round is under way, and the next ends before its sweep.
-        for _ in range(3):
+        def n_flows():
+            text = self.appctl("dpctl/show", DATAPATH)
+            return int(re.search(r"flows: (\d+)", text)[1])
+
+        # One round is under way already.  And one that deletes many flows
+        # shrinks the table that it walks, so that it skips others.
+        sizes = [n_flows()]
+        while len(sizes) < 3 or sizes[-1] < 0.9 * sizes[-2]:
             replies = []
             self.control.start(replies.append, "revalidator/wait")
             self.control.wait(lambda: replies or nudge(), "the revalidators")
+            sizes.append(n_flows())
 
     def take_sample(self, reply):
         text = reply.get("result") or ""    # A new switch lacks the command.
@@ -743,9 +751,9 @@ class Line:
                 "commands-(forged|malformed)|max-", name)}
             if left:
                 self.complain("leaks", f"s{hop} has {left}")
-        flows = self.appctl("dpctl/dump-flows", "dummy@ovs-dummy") or ""
+        flows = self.appctl("dpctl/dump-flows", DATAPATH) or ""
         if "eth_type(0x0800)" in flows:
-            self.complain("leaks", flows)
+            self.complain("leaks", flows[:500])
         self.check_log()
 
     def stop(self):
