@@ -106,6 +106,22 @@ find_unusable_field(const struct match *match, const char *names[MFF_N_IDS])
     return NULL;
 }
 
+/* Returns why a switch would refuse the OXM form of 'match', or NULL. */
+static const char *
+check_wire_form(const struct match *match)
+{
+    struct match decoded;
+    struct ofpbuf oxm;
+    size_t len;
+
+    ofpbuf_init(&oxm, 0);
+    oxm_put_match(&oxm, match, OFP13_VERSION);
+    const char *reason = attendre_decode_match(oxm.data, oxm.size, NULL, NULL,
+                                               &decoded, &len);
+    ofpbuf_uninit(&oxm);
+    return reason;
+}
+
 /* Checks that 'text' has only fields, each once, and notes them in 'names'.
  * The flow parser would also accept, and we would lose, "table=1" and such. */
 static char *
@@ -158,9 +174,12 @@ parse_match(const char *text, struct match *match)
         minimatch_destroy(&fm.match);
 
         const char *name = find_unusable_field(match, names);
+        const char *reason = check_wire_form(match);
         if (name) {
             error = xasprintf("field %s lacks a prerequisite or has no OXM "
                               "form", name);
+        } else if (reason) {
+            error = xasprintf("as OXM, the %s", reason);
         }
     }
     free(copy);

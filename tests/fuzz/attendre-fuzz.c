@@ -22,6 +22,7 @@
 #include <stdlib.h>
 
 #include "attendre-actions.h"
+#include "nx-match.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/match.h"
 #include "openvswitch/ofp-flow.h"
@@ -108,8 +109,8 @@ fuzz_check_wire_round_trip(const struct ofpbuf *ofpacts)
     }
 }
 
-/* Returns true if upstream reads back what it prints for the match of 'encap'.
- * Its text cannot say all that OXM can. */
+/* Returns true if upstream reads back what it prints, and what it encodes, for
+ * the match of 'encap'.  It decodes more than it can do either for. */
 static bool
 match_has_text(const struct ofpact_attendre *encap)
 {
@@ -128,6 +129,15 @@ match_has_text(const struct ofpact_attendre *encap)
         minimatch_expand(&fm.match, &parsed);
         minimatch_destroy(&fm.match);
         same = match_equal(&match, &parsed);
+    }
+    if (same) {
+        struct ofpbuf oxm;
+
+        ofpbuf_init(&oxm, 0);
+        oxm_put_match(&oxm, &match, OFP13_VERSION);
+        same = (!oxm_pull_match(&oxm, false, NULL, NULL, &parsed)
+                && match_equal(&match, &parsed));
+        ofpbuf_uninit(&oxm);
     }
     free(error);
     free(text);
