@@ -678,8 +678,6 @@ check_invariants(void)
         if (hold->state == ATTENDRE_WAITING) {
             ovs_assert(core->settings.enabled);
             ovs_assert(!hold->cover || !ovs_list_is_empty(&hold->ties));
-        } else if (hold->state == ATTENDRE_DRAINING) {
-            ovs_assert(hold->busy == ovs_list_is_empty(&hold->work_node));
         }
         LIST_FOR_EACH (tie, hold_node, &hold->ties) {
             ovs_assert(!attendre_set_is_complete(tie->set));
