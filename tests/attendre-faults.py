@@ -338,7 +338,7 @@ def remove_entries(line, strike, **entry_options):
 
 @fault(EVERY_HOP)
 def entry_expires(line, _):
-    remove_entries(line, lambda _: line.warp(1500), hard_timeout=1)
+    remove_entries(line, lambda _: line.warp(1001000), hard_timeout=1000)
 
 
 @fault(EVERY_HOP)
@@ -348,10 +348,10 @@ def entry_is_evicted(line, _):
             for i in range(attendre_line.TABLE_LIMIT):
                 line.send(hop, of.flow_mod(
                     OF13, {"eth_type": 0x9000, "metadata": i}, table=1,
-                    hard_timeout=1000))
+                    hard_timeout=60000))
             line.send(hop, of.flow_mod(OF13, {"eth_type": 0x9000}, table=1,
                                        command=of.DELETE))
-    remove_entries(line, crowd_out, hard_timeout=100)
+    remove_entries(line, crowd_out, hard_timeout=1000)
 
 
 @fault(EVERY_HOP)

@@ -159,16 +159,11 @@ class Daemon:
         self.loop.run("ovs-vsctl", *" -- ".join(commands).split())
 
     def start(self):
-        """Starts the switch, and returns a Control.  Only time/warp moves the
-        switch's clock, so nothing times out because the machine is slow."""
         self.loop.connect("db.sock").close()
         self.switch = subprocess.Popen(
             ["ovs-vswitchd", "--enable-dummy", "--disable-system",
              "--disable-system-route", "--dummy-numa=0,0,0", "-vconsole:off",
              "-vsyslog:off", "--log-file", "--unixctl=control"])
-        control = Control(self.loop)
-        control.call("time/stop")
-        return control
 
     def join(self, status):
         self.loop.wait(lambda: self.switch.poll() is not None, "the exit")

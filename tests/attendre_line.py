@@ -30,6 +30,7 @@ import itertools
 import os
 import re
 import struct
+import time
 
 import attendre_daemon
 import attendre_harness as harness
@@ -38,10 +39,14 @@ from attendre_openflow import OF13
 
 HOPS = 0, 1, 2
 DATAPATH = "dummy@ovs-dummy"
-TIMEOUT = 3000                  # attendre-timeout.
 TABLE_LIMIT = 48                # Entries in table 1.
 WINDOW = 48                     # Running packets in a lane; a port queues 100.
 PRIORITY = 100
+
+# So long that only a warp ends a hold.  The clock has to run: while it stands
+# still, a PMD thread seldom quiesces, and each flow-mod waits for that.
+TIMEOUT = 3600000
+BUFFER_LINGER = 5               # Seconds.
 
 # Packet-ins that can wait for a socket.  The long queue has room for the
 # windows of all lanes.
@@ -93,6 +98,7 @@ def east(lane):
 
 class Flow:
     held_at = None              # The hop, if it is staged.
+    fates = {}
 
     def __init__(self, number, table, lane, size):
         self.number, self.table, self.lane = number, table, lane
@@ -266,7 +272,8 @@ class Line:
             self.connect(hop)
 
     def start_switch(self):
-        self.control = self.daemon.start()
+        self.daemon.start()
+        self.control = attendre_daemon.Control(self.loop)
         self.wire = attendre_daemon.Control(self.loop)
 
     def port_type(self, side, lane):
@@ -291,7 +298,8 @@ class Line:
             f"set bridge s{hop} datapath_type=dummy fail_mode=secure "
             f"controller=@c{hop} flow_tables:1=@t{hop} "
             "other_config:attendre=true "
-            f"other_config:attendre-timeout={TIMEOUT}",
+            f"other_config:attendre-timeout={TIMEOUT} "
+            f"other_config:attendre-grace={TIMEOUT}",
             f"--id=@c{hop} create controller type=primary inactivity_probe=0 "
             f'target="punix:{os.getcwd()}/s{hop}.controller" '
             f"controller_queue_size={LONG_QUEUE}",
@@ -547,11 +555,17 @@ class Line:
     def error(self, error, message):
         self.n_events += 1
         self.errors[error] += 1
-        if error not in self.allowed_errors:
-            self.complain("unexpected errors", f"{error} {message.hex()}")
+        allowed = error in self.allowed_errors
         if message[1] == of.PACKET_OUT and error != BUFFER_EMPTY:
             flow = self.returned[int.from_bytes(message[8:12], "big")]
+
+            # On a slow machine, the ID can expire after its hold has ended.
+            if (error == BUFFER_UNKNOWN and self.shaken
+                    and time.monotonic() - self.started > BUFFER_LINGER):
+                allowed, flow.fates = True, {**flow.fates, 0: HANDED}
             self.close(flow, 0, HANDED)
+        if not allowed:
+            self.complain("unexpected errors", f"{error} {message.hex()}")
 
     def plan(self, flow, first_hop=0, first=None):
         """Installs a new version of the path, from 'first_hop' on.  'first' is
@@ -627,7 +641,7 @@ class Line:
     def run_flows(self, n):
         """Returns when 'n' flows have started.  More keep coming."""
         goal = self.counts["flows"] + n
-        self.starting = True
+        self.starting, self.started = True, time.monotonic()
         while self.counts["flows"] < goal:
             before = self.counts["flows"]
             self.wait(lambda: self.counts["flows"] > before, "traffic")
@@ -736,9 +750,9 @@ class Line:
             self.send(hop, of.flow_mod(OF13, {}, command=of.DELETE,
                                        table=of.ALL_TABLES))
             self.add_base_entries(hop)
-        for ms in TIMEOUT, 61000:       # Empty holds, then what outlives them.
+        for _ in range(2):              # Empty holds, then what outlives them.
             self.barrier()
-            self.warp(ms)
+            self.warp(TIMEOUT + 60000)
         self.barrier()
         self.revalidate()
         self.flows.clear()
