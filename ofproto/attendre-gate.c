@@ -99,6 +99,13 @@ attendre_relay(struct attendre *a, const struct flow *flow, uint8_t table_id,
     return relay;
 }
 
+/* Lets the next packets share the state 'recirc_id' of an uncached one. */
+void
+attendre_keep_state(struct attendre *a, uint32_t recirc_id)
+{
+    attendre_recent_states_add(&a->recent_states, recirc_id);
+}
+
 /* Describes a packet at 'gate' to the core, by the tables as they are now and
  * not as translation saw them.  Modifies 'flow' and refers to it. */
 static void
@@ -302,11 +309,6 @@ attendre_gate_upcall(struct attendre *a, uint32_t recirc_id,
     if (gate->depth >= MAX_DEPTH || count->total >= MAX_GATES) {
         drop_at_gate(a, "that loops in the pipeline");
         return;
-    }
-
-    /* No other packet will have the same token or buffer. */
-    if (!gate->token && !gate->first_of) {
-        attendre_recent_states_add(&a->recent_states, recirc_id);
     }
 
     count->nesting++;

@@ -115,7 +115,7 @@ struct attendre_xlate_in {
 /* Part of "struct xlate_out". */
 struct attendre_xlate_out {
     bool uncachable;
-    uint32_t packet_in_state;   /* Recirculation ID of a packet-in, or 0. */
+    bool packet_in;
 };
 
 /* An action list that is being translated. */
@@ -168,6 +168,7 @@ enum attendre_relay attendre_relay(struct attendre *, const struct flow *,
                                    uint8_t table_id, bool has_packet);
 void attendre_note_cached(struct attendre *, uint8_t table_id,
                           const struct attendre_hit *, ovs_be16 dl_type);
+void attendre_keep_state(struct attendre *, uint32_t recirc_id);
 bool attendre_encap_is_armed(struct attendre *, uint64_t id);
 bool attendre_explain(struct attendre *, const struct attendre_gate *,
                       const struct flow *, struct ds *);

@@ -27,7 +27,7 @@
 static const struct frozen_state *
 state_ref(const struct frozen_state *state)
 {
-    /* The ID of a packet-out's state has already lost its last reference. */
+    /* The translation that made the ID may have let go of it already. */
     return (recirc_id_node_try_ref_rcu(recirc_id_node_from_state(state))
             ? state
             : &recirc_id_node_find(recirc_alloc_id_ctx(state))->state);

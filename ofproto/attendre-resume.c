@@ -80,14 +80,10 @@ attendre_resume(struct attendre *a, struct dp_packet *packet,
     };
     attendre_execute(a, &execute);
 
-    if (xout.attendre.packet_in_state) {
-        attendre_recent_states_add(&a->recent_states,
-                                   xout.attendre.packet_in_state);
-    }
     xlate_out_uninit(&xout);
     ofpbuf_uninit(&actions);
     dp_packet_delete(packet);
-    return xout.attendre.packet_in_state != 0;
+    return xout.attendre.packet_in;
 }
 
 /* Likewise for a stored 'packet'. */

@@ -249,6 +249,11 @@ attendre_put_gate_action(struct xlate_ctx *ctx, uint32_t recirc_id)
         ctx->xbridge, ctx->xin->flow.in_port.ofp_port);
     struct user_action_cookie cookie;
 
+    /* No other packet will have the same token or buffer. */
+    if (!ctx->attendre.token && !ctx->xin->attendre.first_of) {
+        attendre_keep_state(attendre_of(ctx), recirc_id);
+    }
+
     memset(&cookie, 0, sizeof cookie);
     cookie.type = USER_ACTION_COOKIE_ATTENDRE;
     cookie.ofp_in_port = OFPP_NONE;
@@ -757,6 +762,9 @@ attendre_xlate_output(struct xlate_ctx *ctx, const struct xport *xport)
 static uint32_t
 attendre_xlate_packet_in(struct xlate_ctx *ctx, uint32_t recirc_id)
 {
-    ctx->xout->attendre.packet_in_state = recirc_id;
+    if (ctx->xin->attendre.resumed) {
+        attendre_keep_state(attendre_of(ctx), recirc_id);
+    }
+    ctx->xout->attendre.packet_in = true;
     return ctx->xin->attendre.buffer_id;
 }
