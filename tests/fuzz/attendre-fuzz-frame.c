@@ -140,6 +140,13 @@ check_frame(struct dp_packet *frame, const struct tun_table *tun_table,
     check_compose(data, &command, inner, inner_len);
     check_cover(&command);
 
+    /* It needs every byte up to the end of the inner frame. */
+    struct dp_packet *cut
+        = make_packet(data, (const uint8_t *) inner + inner_len - data - 1);
+    ovs_assert(attendre_frame_parse(cut, tun_table, vl_mff_map, &command,
+                                    &inner, &inner_len));
+    dp_packet_delete(cut);
+
     /* Under a tag it is no command, but could become one. */
     eth_push_vlan(frame, htons(ETH_TYPE_VLAN), htons(1));
     ovs_assert(attendre_frame_resembles_command(frame));
