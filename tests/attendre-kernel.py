@@ -24,17 +24,18 @@ import os
 import re
 import signal
 import socket
-import struct
 import sys
 import threading
 from pathlib import Path
 
 from attendre_lab import controllers, traffic
+from attendre_lab.linux import enlarge_buffer
 from attendre_lab.network import LINE, run, start_network
 
 ONE_SWITCH = [("h1", "s1"), ("s1", "h2")]
 DELAYS = {1: 10, 2: 40, 3: 20}
 CPUS = sorted(os.sched_getaffinity(0))
+ETH_P_ALL = 3
 PATIENCE = traffic.PATIENCE = 30
 
 # The emulated machine handles some thousand upcalls a second.
@@ -68,26 +69,88 @@ def expect_packet_ins(network, source_port, n):
     assert list(ours.values()) == [n], counts
 
 
-def burst(network, port):
-    """Sends a flow from one CPU after another, while the controller is
-    stopped.  Returns the packets' numbers as they arrive."""
+def tap(interface):
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    sock.bind((interface, ETH_P_ALL))
+    enlarge_buffer(sock)
+    sock.settimeout(PATIENCE)
+    return sock
+
+
+def next_number(sock):
+    while True:
+        if match := re.search(rb"packet (\d+)$", sock.recv(2048)):
+            return int(match[1])
+
+
+def send_held(network, port, holding, n_held):
+    """Sends a flow from one CPU after another, within the context 'holding'.
+    Returns the packets' numbers as they leave the last switch.
+
+    A veth pair can itself reorder what different CPUs send, hence the taps."""
     server = network.address("h2"), traffic.SERVER_PORT
+    way_in, way_out = (network.mininet[host].intf().link for host in
+                       ("h1", "h2"))
     with network.socket("h1", socket.SOCK_DGRAM) as sender, \
-            network.socket("h2", socket.SOCK_DGRAM) as receiver:
+            network.socket("h2", socket.SOCK_DGRAM) as receiver, \
+            tap(way_in.intf2.name) as entering, \
+            tap(way_out.intf1.name) as leaving:
         sender.bind((network.address("h1"), port))
         receiver.bind(server)
         receiver.settimeout(PATIENCE)
-        with stopped_controller(network):
-            for seq, cpu in zip(range(100), itertools.cycle(CPUS)):
+        with holding:
+            for number, cpu in zip(range(100), itertools.cycle(CPUS)):
                 os.sched_setaffinity(0, [cpu])
-                sender.sendto(struct.pack("!I", seq), server)
+                sender.sendto(b"packet %d" % number, server)
+                assert next_number(entering) == number
             os.sched_setaffinity(0, CPUS)
-            wait_until_held(network, 99)
-        arrived = [struct.unpack("!I", receiver.recv(64))[0]
-                   for _ in range(100)]
-    assert sorted(arrived) == list(range(100)), arrived
+            wait_until_held(network, n_held)
+        arrived = [next_number(receiver) for _ in range(100)]
+        assert sorted(arrived) == list(range(100)), arrived
+        return [next_number(leaving) for _ in range(100)]
+
+
+def burst(network, port):
+    arrived = send_held(network, port, stopped_controller(network), 99)
     expect_packet_ins(network, port, 1)
     return arrived
+
+
+def add_flow(flow):
+    run("ovs-ofctl", "add-flow", "s1", flow)
+
+
+@contextlib.contextmanager
+def ending_with(flow):
+    yield
+    add_flow(flow)
+
+
+def rewritten_and_tracked(network):
+    """The receiver checks the checksum of what the switch has rewritten."""
+    add_flow("udp,tp_src=30002,actions=ct(table=1)")
+    add_flow("table=1,udp,actions=mod_tp_src:7,ct(commit),buffer")
+    release = ending_with("table=1,udp,actions=resubmit(,2)")
+    add_flow("table=2,udp,tp_src=7,actions=output:2")
+    arrived = send_held(network, 30002, release, 100)
+    assert arrived == sorted(arrived), arrived
+    assert "sport=7," in run("ovs-appctl", "dpctl/dump-conntrack")
+
+
+def through_a_tunnel(network):
+    """The switch sends itself a command, and resumes with the tunnel's ID."""
+    for port, local, remote in (11, 1, 2), (12, 2, 1):
+        run("ovs-vsctl", "add-port", "s1", f"vxlan{port}", "--", "set",
+            "Interface", f"vxlan{port}", "type=vxlan", "options:key=flow",
+            f"options:local_ip=127.0.0.{local}", f"ofport_request={port}",
+            f"options:remote_ip=127.0.0.{remote}",
+            "other_config:attendre-peer=true")
+    add_flow("in_port=1,udp,tp_src=30003,actions=set_tunnel:5,"
+             "encap(attendre(version=9,size=1,match(in_port=12))),output:11")
+    add_flow("table=3,tun_id=5,actions=output:2")
+    release = ending_with(
+        "in_port=12,actions=message_set(version=9,size=1),resubmit(,3)")
+    send_held(network, 30003, release, 100)
 
 
 def received_by_switch():
@@ -135,9 +198,9 @@ def offloaded_tcp(network, port):
     expect_packet_ins(network, port, 1)
 
 
-def running_flows(network, what, first_port, flows=10):
+def running_flows(network, what, first_port, flows=10, packets=300):
     """Flows that go on during their set-up can be reordered a little."""
-    udp = traffic.send_udp(network, first_port, flows, packets=300, rate=RATE)
+    udp = traffic.send_udp(network, first_port, flows, packets, RATE)
     print(f"{what}: {udp}", flush=True)
     return udp
 
@@ -173,10 +236,17 @@ def one_switch(network):
     assert arrived == sorted(arrived), arrived
     offloaded_tcp(network, 30001)
     expect_p1_and_p3(running_flows(network, "one switch", 10000))
-    expect_no_drops(network)
 
     run("ovs-vsctl", "set", "Bridge", "s1", "other_config:attendre=false")
-    assert not running_flows(network, "turned off", 11000, flows=1).lost
+    udp = traffic.send_udp(network, 11000, flows=1, packets=50, rate=RATE)
+    assert not udp.lost, udp
+
+    network.enable_attendre()
+    run("ovs-vsctl", "del-controller", "s1")
+    add_flow("arp,actions=output:1,output:2")
+    rewritten_and_tracked(network)
+    through_a_tunnel(network)
+    expect_no_drops(network)
 
 
 def three_hops(network):
@@ -198,7 +268,7 @@ def measure(network, mode):
     network.relax_timers()
     controllers.start_reference(network, mode, DELAYS)
     for first_port in 10000, 11000, 12000:
-        running_flows(network, mode, first_port, flows=20)
+        running_flows(network, mode, first_port, flows=100, packets=100)
 
 
 if __name__ == "__main__":
