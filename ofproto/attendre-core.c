@@ -337,20 +337,43 @@ attendre_core_finish_batch(struct attendre_core *core,
     return false;
 }
 
+/* Returns the next hold to ask about, if any.  One whose command has come in
+ * the meantime ends instead, and drains into the cover. */
+static struct attendre_hold *
+pop_question(struct attendre_core *core)
+{
+    while (!attendre_queue_is_empty(&core->questions)) {
+        struct attendre_hold *hold
+            = CONTAINER_OF(attendre_queue_pop(&core->questions),
+                           struct attendre_hold, work_node);
+        const struct attendre_flow *record = attendre_hold_oldest_flow(hold);
+        struct flow flow;
+
+        /* The flow misses, so no entry above this priority takes it. */
+        miniflow_expand(record->sample, &flow);
+        if (!attendre_covers_lookup(&core->covers, record->place.table_id,
+                                    record->place.last_table_id,
+                                    core->settings.miss_priority, &flow,
+                                    NULL)) {
+            return hold;
+        }
+        attendre_hold_end(core, hold, ATTENDRE_RELEASE);
+    }
+    return NULL;
+}
+
 /* Returns a copy of the next first packet to send to the controller, if any,
  * with the ID to put in its packet-in (0 for none). */
 struct attendre_packet *
 attendre_core_next_question(struct attendre_core *core, uint32_t *buffer_id)
 {
+    struct attendre_hold *hold = pop_question(core);
     struct attendre_packet *packet;
-    struct attendre_hold *hold;
 
-    if (attendre_queue_is_empty(&core->questions)) {
+    if (!hold) {
         return NULL;
     }
 
-    hold = CONTAINER_OF(attendre_queue_pop(&core->questions),
-                        struct attendre_hold, work_node);
     packet = attendre_packet_clone(hold->first->packet);
     *buffer_id = hold->first->numbered ? hold->first->id : 0;
     core->counters.packet_ins++;

@@ -22,6 +22,7 @@
 
 #include "attendre-packet.h"
 #include "dp-packet.h"
+#include "dpif-netdev.h"
 #include "ofproto-dpif-rid.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/vlog.h"
@@ -106,6 +107,26 @@ attendre_keep_state(struct attendre *a, uint32_t recirc_id)
     attendre_recent_states_add(&a->recent_states, recirc_id);
 }
 
+/* Returns how long a miss on 'ofp_port' waits before it asks.
+ *
+ * The kernel receives on many CPUs, even from a veth pair, so now and then a
+ * packet passes its command.  Where commands come, a miss waits for one. */
+static unsigned int
+transit_wait(const struct attendre *a, ofp_port_t ofp_port)
+    OVS_REQUIRES(a->mutex)
+{
+    struct attendre_port_settings port = attendre_get_port(a, ofp_port);
+    const struct attendre_settings *settings = &a->core.settings;
+
+    if (port.peer && a->core.counters.commands_received
+        && !dpif_is_netdev(a->ofproto->backer->dpif)) {
+        unsigned int wait = MIN(settings->grace, settings->timeout / 2);
+
+        return MAX(port.transit_wait, wait);
+    }
+    return port.transit_wait;
+}
+
 /* Describes a packet at 'gate' to the core, by the tables as they are now and
  * not as translation saw them.  Modifies 'flow' and refers to it. */
 static void
@@ -120,8 +141,7 @@ describe_arrival(struct attendre *a, const struct attendre_gate *gate,
         .flow = flow,
         .table_id = gate->lookup.table_id,
         .first_of = gate->first_of,
-        .transit_wait
-            = attendre_get_port(a, flow->in_port.ofp_port).transit_wait,
+        .transit_wait = transit_wait(a, flow->in_port.ofp_port),
     };
 
     rule = attendre_lookup(a, a->version, &gate->lookup, flow, NULL,

@@ -263,12 +263,18 @@ def three_hops(network):
     assert counters("s2")["packets-released"]
     assert busy_handlers(network) > 1
 
+    # A packet that passes its command on the link must not raise a packet-in.
+    trace = run("ovs-appctl", "ofproto/trace", "s2", "in_port=s2-eth1,udp")
+    assert "if no entry comes in 5000 ms" in trace, trace
+
 
 def measure(network, mode):
     network.relax_timers()
     controllers.start_reference(network, mode, DELAYS)
     for first_port in 10000, 11000, 12000:
         running_flows(network, mode, first_port, flows=100, packets=100)
+    counts = controllers.ask_reference(network, "counters")
+    print(re.search("packet-ins-transit.*", counts)[0])
 
 
 if __name__ == "__main__":
