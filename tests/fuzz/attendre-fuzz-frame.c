@@ -170,7 +170,9 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         cmap_init(&vl_mff_map.cmap);
         ovs_mutex_init(&vl_mff_map.mutex);
         ovs_assert(!tun_metadata_table_mod(&ttm, NULL, &tun_table));
+        ovs_mutex_lock(&vl_mff_map.mutex);
         ovs_assert(!mf_vl_mff_map_mod_from_tun_metadata(&vl_mff_map, &ttm));
+        ovs_mutex_unlock(&vl_mff_map.mutex);
     }
 
     struct dp_packet *frame = make_packet(data, size);
