@@ -198,9 +198,10 @@ def offloaded_tcp(network, port):
     expect_packet_ins(network, port, 1)
 
 
-def running_flows(network, what, first_port, flows=10, packets=300):
+def running_flows(network, what, first_port, flows=10, packets=300,
+                  rate=RATE):
     """Flows that go on during their set-up can be reordered a little."""
-    udp = traffic.send_udp(network, first_port, flows, packets, RATE)
+    udp = traffic.send_udp(network, first_port, flows, packets, rate)
     print(f"{what}: {udp}", flush=True)
     return udp
 
@@ -269,12 +270,14 @@ def three_hops(network):
 
 
 def measure(network, mode):
+    """Not a test: it gives the figures of docs/measurements.md."""
     network.relax_timers()
     controllers.start_reference(network, mode, DELAYS)
-    for first_port in 10000, 11000, 12000:
-        running_flows(network, mode, first_port, flows=100, packets=100)
-    counts = controllers.ask_reference(network, "counters")
-    print(re.search("packet-ins-transit.*", counts)[0])
+    ports = itertools.count(10000, 1000)
+    for rate in RATE // 4, RATE:
+        for _ in range(3):
+            running_flows(network, f"{mode}, {rate} packets/s", next(ports),
+                          flows=30, packets=rate // 5, rate=rate)
 
 
 if __name__ == "__main__":
