@@ -80,7 +80,8 @@ $(SANITIZED): $(OUT)/library.a
 	@echo '  CCLD     $@'
 	@$(LINK_SANITIZED)
 
-sanitize-check: $(SANITIZED) $(ATTENDRE_TESTSUITE) tests/atconfig tests/atlocal
+sanitize-check: $(SANITIZED) $(ATTENDRE_QUICK) $(ATTENDRE_TESTSUITE) \
+		tests/atconfig tests/atlocal
 	$(ISOLATE) $(AUX)/run-sanitized $(SANITIZER) $(TESTSUITEFLAGS)
 
 FUZZERS = frame wire text core

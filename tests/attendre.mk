@@ -15,7 +15,33 @@ $(ATTENDRE_TESTSUITES): package.m4 $(COMMON_MACROS_AT) $(wildcard tests/attendre
 # The suites fork so much that dash runs them in half the time of Bash.
 ATTENDRE_SHELL = $(firstword $(wildcard /bin/dash) $(SHELL))
 ATTENDRE_RUN = env CONFIG_SHELL=$(ATTENDRE_SHELL) $(ATTENDRE_SHELL)
-ATTENDRE_TEST_ARGS = -C tests AUTOTEST_PATH='$(AUTOTEST_PATH)'
+ATTENDRE_TEST_ARGS = -C tests AUTOTEST_PATH='tests/quick:$(AUTOTEST_PATH)'
+
+# They also spend most of their time loading 30 shared libraries into these
+# tools.  The same objects, linked statically, start three times as fast.  Where
+# that link fails, the suites find the ordinary program.
+ATTENDRE_QUICK = $(addprefix tests/quick/,ovs-appctl ovs-ofctl ovs-vsctl \
+	ovsdb-client ovsdb-server ovsdb-tool ovstest test-ovsdb)
+CLEANFILES += $(ATTENDRE_QUICK)
+tests/quick/ovs-appctl: $(utilities_ovs_appctl_OBJECTS)
+tests/quick/ovs-ofctl: $(utilities_ovs_ofctl_OBJECTS)
+tests/quick/ovs-vsctl: $(utilities_ovs_vsctl_OBJECTS)
+tests/quick/ovsdb-client: $(ovsdb_ovsdb_client_OBJECTS)
+tests/quick/ovsdb-server: $(ovsdb_ovsdb_server_OBJECTS)
+tests/quick/ovsdb-tool: $(ovsdb_ovsdb_tool_OBJECTS)
+tests/quick/ovstest: $(tests_ovstest_OBJECTS)
+tests/quick/test-ovsdb: $(tests_test_ovsdb_OBJECTS)
+$(ATTENDRE_QUICK): ofproto/libofproto.la ovsdb/libovsdb.la lib/libopenvswitch.la
+	$(AM_V_at)rm -f $@ && $(MKDIR_P) tests/quick
+	$(AM_V_GEN)$(CC) $(CFLAGS) $(LDFLAGS) -no-pie -o $@ $(filter %.o,$^) \
+	    -Wl,--as-needed,-Bstatic,--start-group \
+	    $(wildcard $(addsuffix .a,ofproto/.libs/libofproto \
+	                 ovsdb/.libs/libovsdb lib/.libs/libopenvswitch)) \
+	    $(SSL_LIBS) $(CAPNG_LDADD) $(filter -lrte_% -lnuma,$(LIBS)) \
+	    $(if $(filter -lbsd,$(LIBS)),-lbsd -lmd) \
+	    $(if $(filter -lxdp,$(LIBS)),-lxdp -lbpf -lelf -lz) \
+	    -Wl,--end-group,-Bdynamic $(LIBS) 2> $@.log || :
+check-attendre check-attendre-system check-attendre-upstream: $(ATTENDRE_QUICK)
 
 check-attendre: $(ATTENDRE_TESTSUITE) tests/atconfig tests/atlocal
 	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) -j3 $(TESTSUITEFLAGS)
