@@ -40,7 +40,7 @@ attendre_buffers_init(struct attendre_buffers *buffers,
     buffers->basis = random_uint32();
 }
 
-/* 'buffer' must have no hold. */
+/* 'buffer' must be detached. */
 static void
 buffer_destroy(struct attendre_buffers *buffers,
                struct attendre_buffer *buffer)
@@ -97,7 +97,6 @@ attendre_buffers_add(struct attendre_buffers *buffers,
     hmap_insert(&buffers->by_id, &buffer->id_node, hash_int(buffer->id, 0));
     hmap_insert(&buffers->by_bytes, &buffer->bytes_node,
                 hash_bytes(packet->data, packet->size, buffers->basis));
-    ovs_list_init(&buffer->linger_node);
     attendre_budget_charge(buffers->states->bytes, buffer->in_port,
                            ATTENDRE_BUFFER_COST);
     attendre_states_charge(buffers->states, packet);
@@ -112,7 +111,7 @@ attendre_buffers_take(struct attendre_buffers *buffers,
     struct attendre_packet *packet = buffer->packet;
 
     if (packet) {
-        if (buffer->hold) {
+        if (!buffer->detached) {
             hmap_remove(&buffers->by_bytes, &buffer->bytes_node);
         }
         attendre_states_refund(buffers->states, packet);
@@ -126,7 +125,7 @@ attendre_buffers_note_return(struct attendre_buffers *buffers,
                              struct attendre_buffer *buffer)
 {
     buffer->returned = true;
-    if (!buffer->hold) {
+    if (buffer->detached) {
         ovs_list_remove(&buffer->linger_node);
         ovs_list_push_back(&buffers->lingering[true], &buffer->linger_node);
     }
@@ -141,13 +140,12 @@ attendre_buffers_detach(struct attendre_buffers *buffers,
     if (buffer->packet) {
         hmap_remove(&buffers->by_bytes, &buffer->bytes_node);
     }
-    buffer->hold = NULL;
+    buffer->detached = true;
+    buffer->expires = expires;
+    ovs_list_push_back(&buffers->lingering[buffer->returned],
+                       &buffer->linger_node);
 
-    if (buffer->numbered) {
-        buffer->expires = expires;
-        ovs_list_push_back(&buffers->lingering[buffer->returned],
-                           &buffer->linger_node);
-    } else {
+    if (!buffer->numbered) {
         buffer_destroy(buffers, buffer);
     }
 }

@@ -33,17 +33,22 @@ struct attendre_states;
 
 struct attendre_buffer {
     struct hmap_node id_node;       /* In 'by_id'. */
-    struct hmap_node bytes_node;    /* In 'by_bytes', with packet and hold. */
-    struct ovs_list linger_node;    /* In 'lingering', without hold. */
+    union {
+        struct hmap_node bytes_node;    /* In 'by_bytes', with a packet. */
+        struct ovs_list linger_node;    /* In 'lingering', if 'detached'. */
+    };
+    union {
+        struct attendre_hold *hold;
+        long long int expires;          /* If 'detached'. */
+    };
+    struct attendre_packet *packet; /* NULL once used. */
 
     uint32_t id;                    /* Neither 0 nor UINT32_MAX. */
     ofp_port_t in_port;
-    bool numbered;                  /* May a controller learn 'id'? */
-    bool claimed;                   /* Named by a message in progress. */
-    bool returned;                  /* Its packet came back, in any way. */
-    struct attendre_packet *packet; /* NULL once used. */
-    struct attendre_hold *hold;     /* NULL once that ended. */
-    long long int expires;          /* If lingering. */
+    bool detached : 1;              /* Its hold has ended. */
+    bool numbered : 1;              /* May a controller learn 'id'? */
+    bool claimed : 1;               /* Named by a message in progress. */
+    bool returned : 1;              /* Its packet came back, in any way. */
 };
 
 struct attendre_buffers {

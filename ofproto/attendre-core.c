@@ -259,7 +259,7 @@ fill_batch(struct attendre_core *core, struct attendre_hold *hold,
             struct attendre_hit hit;
             struct flow flow;
 
-            miniflow_expand(record->sample, &flow);
+            miniflow_expand(&record->sample, &flow);
             core->tables->lookup(core->tables, &flow, record->place, &hit);
             next = next_hold(core, &flow, record->place.table_id, &hit,
                              record);
@@ -350,7 +350,7 @@ pop_question(struct attendre_core *core)
         struct flow flow;
 
         /* The flow misses, so no entry above this priority takes it. */
-        miniflow_expand(record->sample, &flow);
+        miniflow_expand(&record->sample, &flow);
         if (!attendre_covers_lookup(&core->covers, record->place.table_id,
                                     record->place.last_table_id,
                                     core->settings.miss_priority, &flow,
@@ -379,6 +379,7 @@ attendre_core_next_question(struct attendre_core *core, uint32_t *buffer_id)
     core->counters.packet_ins++;
 
     hold->asked = true;
+    hold->half_since = 0;
     attendre_hold_reconsider(core, hold);
     return packet;
 }
@@ -388,12 +389,12 @@ attendre_core_next_question(struct attendre_core *core, uint32_t *buffer_id)
 static struct attendre_hold *
 find_buffer_hold(const struct attendre_core *core, uint64_t buffer_action)
 {
-    struct attendre_hold *hold;
+    struct attendre_buffer_hold *hold;
 
-    HMAP_FOR_EACH_IN_BUCKET (hold, buffer_node, hash_uint64(buffer_action),
+    HMAP_FOR_EACH_IN_BUCKET (hold, node, hash_uint64(buffer_action),
                              &core->buffer_holds) {
-        if (hold->buffer_action == buffer_action) {
-            return hold;
+        if (hold->up.buffer_action == buffer_action) {
+            return &hold->up;
         }
     }
     return NULL;
@@ -406,7 +407,8 @@ find_first_packet_hold(const struct attendre_core *core, uint32_t id)
     const struct attendre_buffer *buffer
         = id ? attendre_buffers_find(&core->buffers, id) : NULL;
 
-    return buffer && buffer->hold && buffer->hold->asked ? buffer->hold : NULL;
+    return (buffer && !buffer->detached && buffer->hold->asked
+            ? buffer->hold : NULL);
 }
 
 static struct attendre_hold *
@@ -522,9 +524,7 @@ open_on_buffer(struct attendre_core *core,
 
     if (hold) {
         hold->timeout = arrival->buffer_timeout;
-        hold->buffer_action = arrival->buffer_action;
-        hmap_insert(&core->buffer_holds, &hold->buffer_node,
-                    hash_uint64(hold->buffer_action));
+        attendre_hold_join_entry(core, hold, arrival->buffer_action);
         attendre_hold_reconsider(core, hold);
     }
     return hold;
@@ -798,7 +798,7 @@ move_ahead_of_covered(struct attendre_core *core, struct attendre_hold *from)
         struct attendre_flow *next;
         struct flow flow;
 
-        miniflow_expand(record->sample, &flow);
+        miniflow_expand(&record->sample, &flow);
         next = next_record(core, &flow, record->place.table_id, record);
         if (next) {
             ovs_list_remove(&packet->list_node);

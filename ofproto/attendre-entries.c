@@ -111,7 +111,6 @@ tables_lookup(const struct attendre_tables *tables, struct flow *flow,
     };
     struct rule_dpif *rule;
 
-    /* The TLV table can change while a flow waits. */
     flow->tunnel.metadata.tab = ofproto_get_tun_tab(&a->ofproto->up);
     rule = attendre_lookup(a, a->version, &lookup, flow, NULL, hit);
     hit->version = attendre_rule_version(&rule->up);
@@ -381,6 +380,7 @@ add_change(struct rule *rule, bool inserted)
         assign_ids(a, rule);
     }
     ovs_list_push_back(&a->changes, &change->list_node);
+    atomic_store_relaxed(&a->unpublished, true);
     ovs_mutex_unlock(&a->mutex);
 }
 

@@ -21,6 +21,7 @@
 #include "attendre-budget.h"
 #include "coverage.h"
 #include "flow.h"
+#include "hash.h"
 #include "hindex.h"
 #include "openvswitch/match.h"
 #include "openvswitch/meta-flow.h"
@@ -48,9 +49,9 @@ struct flow_index {
     uint64_t serial;                    /* Has the records up to this one. */
 };
 
-struct index_node {
+struct attendre_index_node {
     struct hindex_node node;            /* In 'index->nodes'. */
-    struct ovs_list record_node;        /* In 'record->index_nodes'. */
+    struct attendre_index_node *next;   /* In 'record->index_nodes'. */
     struct flow_index *index;
     struct attendre_flow *record;
 };
@@ -111,43 +112,67 @@ is_fragment(const struct flow *flow)
     return (flow->nw_frag & FLOW_NW_FRAG_ANY) != 0;
 }
 
+/* Like flow_hash_in_wildcards(), but much faster, since it skips the zeros
+ * that make up nearly all of a flow. */
+static uint32_t
+masked_hash(const struct flow *flow, const struct flow_wildcards *wc,
+            uint32_t basis)
+{
+    const uint64_t *values = (const uint64_t *) flow;
+    const uint64_t *mask = (const uint64_t *) &wc->masks;
+    uint32_t hash = hash_basis + basis;
+
+    for (size_t i = 0; i < FLOW_U64S; i++) {
+        if (values[i] & mask[i]) {
+            hash = hash_add64(hash + i, values[i] & mask[i]);
+        }
+    }
+    return hash_finish(hash, 0);
+}
+
 static uint32_t
 key_hash(const struct flow *flow, uint8_t table_id)
 {
-    return flow_hash_in_wildcards(flow, &key_masks[is_fragment(flow)],
-                                  hash_basis + table_id);
+    return masked_hash(flow, &key_masks[is_fragment(flow)], table_id);
 }
 
 /* Returns true if 'record' is a fragment's just if 'fragment' is true, and
- * agrees with 'flow' under 'masks[fragment]'. */
+ * agrees with 'flow' under 'mask'. */
 static bool
 record_matches(const struct attendre_flow *record, const struct flow *flow,
-               const struct flow_wildcards masks[2], bool fragment)
+               const struct flow_wildcards *mask, bool fragment)
 {
     struct flow sample;
 
     COVERAGE_INC(attendre_flow_visit);
-    miniflow_expand(record->sample, &sample);
+    miniflow_expand(&record->sample, &sample);
     return (is_fragment(&sample) == fragment
-            && flow_equal_except(&sample, flow, &masks[fragment]));
+            && flow_equal_except(&sample, flow, mask));
 }
 
-#define INDEX_NODE_COST attendre_block_cost(sizeof(struct index_node))
+#define INDEX_NODE_COST attendre_block_cost(sizeof(struct attendre_index_node))
 
 static void
-index_node_destroy(struct attendre_flows *flows, struct index_node *node)
+index_node_destroy(struct attendre_flows *flows,
+                   struct attendre_index_node *node)
 {
+    struct attendre_index_node **link = &node->record->index_nodes;
+
+    while (*link != node) {
+        link = &(*link)->next;
+    }
+    *link = node->next;
+
     attendre_budget_refund(flows->bytes, attendre_flow_in_port(node->record),
                            INDEX_NODE_COST);
     hindex_remove(&node->index->nodes, &node->node);
-    ovs_list_remove(&node->record_node);
     free(node);
 }
 
 static void
 index_destroy(struct attendre_flows *flows, struct flow_index *index)
 {
-    struct index_node *node;
+    struct attendre_index_node *node;
 
     HINDEX_FOR_EACH_SAFE (node, node, &index->nodes) {
         index_node_destroy(flows, node);
@@ -157,17 +182,34 @@ index_destroy(struct attendre_flows *flows, struct flow_index *index)
     free(index);
 }
 
-static struct flow_index *
-index_get(struct attendre_flows *flows, const struct flow_wildcards *wc)
+/* Returns the bytes of 'key' that 'wanted' has all the bits of.  With parts of
+ * bytes, each prefix length would need its own index. */
+static uint64_t
+whole_bytes(uint64_t key, uint64_t wanted)
 {
-    const uint8_t *key = (const uint8_t *) &key_masks[false];
-    const uint8_t *wanted = (const uint8_t *) wc;
+    uint64_t missing = key & ~wanted;
+
+    while (missing) {
+        uint64_t byte = UINT64_C(0xff) << ROUND_DOWN(raw_ctz(missing), 8);
+
+        key &= ~byte;
+        missing &= ~byte;
+    }
+    return key;
+}
+
+static struct flow_index *
+index_get(struct attendre_flows *flows, const struct minimask *minimask)
+{
+    const uint64_t *wanted = miniflow_get_values(&minimask->masks);
+    const uint64_t *key = (const uint64_t *) &key_masks[false];
     struct flow_wildcards mask;
     struct flow_index *index;
+    size_t i;
 
-    /* Whole bytes only, or each prefix length would need its own index. */
-    for (size_t i = 0; i < sizeof mask; i++) {
-        ((uint8_t *) &mask)[i] = key[i] & ~wanted[i] ? 0 : key[i];
+    flow_wildcards_init_catchall(&mask);
+    FLOWMAP_FOR_EACH_INDEX (i, minimask->masks.map) {
+        ((uint64_t *) &mask)[i] = whole_bytes(key[i], *wanted++);
     }
     LIST_FOR_EACH_REVERSE (index, list_node, &flows->indexes) {
         if (flow_wildcards_equal(&index->masks[false], &mask)) {
@@ -193,8 +235,7 @@ static uint32_t
 index_hash(const struct flow_index *index, const struct flow *flow,
            bool fragment)
 {
-    return flow_hash_in_wildcards(flow, &index->masks[fragment],
-                                  hash_basis + fragment);
+    return masked_hash(flow, &index->masks[fragment], fragment);
 }
 
 static unsigned int
@@ -215,14 +256,15 @@ index_catch_up(struct flow_index *index, struct attendre_flows *flows)
             break;
         }
 
-        struct index_node *node = xmalloc(sizeof *node);
+        struct attendre_index_node *node = xmalloc(sizeof *node);
         struct flow sample;
 
         COVERAGE_INC(attendre_flow_visit);
-        miniflow_expand(record->sample, &sample);
+        miniflow_expand(&record->sample, &sample);
         node->index = index;
         node->record = record;
-        ovs_list_push_back(&record->index_nodes, &node->record_node);
+        node->next = record->index_nodes;
+        record->index_nodes = node;
         hindex_insert(&index->nodes, &node->node,
                       index_hash(index, &sample, is_fragment(&sample))
                       + index_table(record));
@@ -248,6 +290,7 @@ attendre_flows_init(struct attendre_flows *flows,
     ovs_list_init(&flows->by_age);
     ovs_list_init(&flows->indexes);
     flows->serial = 0;
+    flows->n_fragments = 0;
     flows->bytes = bytes;
 }
 
@@ -263,32 +306,45 @@ attendre_flows_destroy(struct attendre_flows *flows)
     hmap_destroy(&flows->by_key);
 }
 
-BUILD_ASSERT_DECL(sizeof(struct attendre_flow) + sizeof(struct miniflow)
-                  + sizeof(struct flow) + 128 <= ATTENDRE_MAX_FLOW_COST);
+BUILD_ASSERT_DECL(sizeof(struct attendre_flow) + sizeof(struct flow) + 128
+                  <= ATTENDRE_MAX_FLOW_COST);
+
+static size_t
+record_size(const struct miniflow *sample)
+{
+    return (sizeof(struct attendre_flow)
+            + MINIFLOW_VALUES_SIZE(miniflow_n_values(sample)));
+}
 
 static size_t
 record_cost(const struct attendre_flow *record)
 {
-    size_t values = MINIFLOW_VALUES_SIZE(miniflow_n_values(record->sample));
-
-    return (attendre_block_cost(sizeof *record)
-            + attendre_block_cost(sizeof *record->sample + values));
+    return attendre_block_cost(record_size(&record->sample));
 }
 
 struct attendre_flow *
-attendre_flows_add(struct attendre_flows *flows, const struct flow *flow,
+attendre_flows_add(struct attendre_flows *flows, const struct flow *flow_,
                    struct attendre_place place)
 {
-    struct attendre_flow *record = xzalloc(sizeof *record);
+    struct attendre_flow *record;
+    struct flow flow = *flow_;
+    struct miniflow sample;
+
+    /* The TLV table can change while a flow waits. */
+    flow.tunnel.metadata.tab = NULL;
+
+    miniflow_map_init(&sample, &flow);
+    record = xzalloc(record_size(&sample));
+    record->sample = sample;
+    miniflow_init(&record->sample, &flow);
 
     hmap_insert(&flows->by_key, &record->key_node,
-                key_hash(flow, place.table_id));
+                key_hash(&flow, place.table_id));
     ovs_list_push_back(&flows->by_age, &record->age_node);
-    ovs_list_init(&record->index_nodes);
     record->serial = ++flows->serial;
     record->place = place;
-    record->sample = miniflow_create(flow);
-    attendre_budget_charge(flows->bytes, flow->in_port.ofp_port,
+    flows->n_fragments += is_fragment(&flow);
+    attendre_budget_charge(flows->bytes, flow.in_port.ofp_port,
                            record_cost(record));
     return record;
 }
@@ -297,16 +353,16 @@ void
 attendre_flows_remove(struct attendre_flows *flows,
                       struct attendre_flow *record)
 {
-    struct index_node *node;
-
-    LIST_FOR_EACH_SAFE (node, record_node, &record->index_nodes) {
-        index_node_destroy(flows, node);
+    while (record->index_nodes) {
+        index_node_destroy(flows, record->index_nodes);
     }
     attendre_budget_refund(flows->bytes, attendre_flow_in_port(record),
                            record_cost(record));
+    if (MINIFLOW_GET_U8(&record->sample, nw_frag) & FLOW_NW_FRAG_ANY) {
+        flows->n_fragments--;
+    }
     hmap_remove(&flows->by_key, &record->key_node);
     ovs_list_remove(&record->age_node);
-    free(record->sample);
     free(record);
 }
 
@@ -326,11 +382,51 @@ attendre_flows_next(const struct attendre_flows *flows,
             = CONTAINER_OF(node, struct attendre_flow, key_node);
 
         if (record->place.table_id == table_id
-            && record_matches(record, flow, key_masks, is_fragment(flow))) {
+            && record_matches(record, flow, &key_masks[is_fragment(flow)],
+                              is_fragment(flow))) {
             return record;
         }
     }
     return NULL;
+}
+
+struct record_array {
+    struct attendre_flow **records;
+    size_t n, allocated;
+};
+
+/* Adds to 'found' the records with 'hash' in 'index' that are fragments just
+ * if 'fragment' is true, and could hit 'match' in table 'table_id'. */
+static void
+collect_matches(const struct flow_index *index, uint32_t hash, bool fragment,
+                uint8_t table_id, const struct match *match,
+                struct record_array *found)
+{
+    const unsigned int tables[] = { table_id, SEVERAL_TABLES };
+
+    for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
+        struct attendre_index_node *node;
+
+        HINDEX_FOR_EACH_WITH_HASH (node, node, hash + tables[i],
+                                   &index->nodes) {
+            struct attendre_flow *record = node->record;
+            struct flow_wildcards mask;
+
+            flow_wildcards_and(&mask, &match->wc, &key_masks[fragment]);
+            if (!record_matches(record, &match->flow, &mask, fragment)
+                || index_table(record) != tables[i]
+                || table_id < record->place.table_id
+                || table_id > record->place.last_table_id) {
+                continue;
+            }
+
+            if (found->n >= found->allocated) {
+                found->records = x2nrealloc(found->records, &found->allocated,
+                                            sizeof *found->records);
+            }
+            found->records[found->n++] = record;
+        }
+    }
 }
 
 /* Finds the flows of which some packet could hit an entry with 'minimatch' in
@@ -340,47 +436,21 @@ struct attendre_flow **
 attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
                      const struct minimatch *minimatch, size_t *n)
 {
-    struct attendre_flow **records = NULL;
-    size_t allocated = 0;
-    struct flow_wildcards masks[2];
-    struct flow_index *index;
-    struct match match;
+    struct record_array found = { .records = NULL };
 
-    *n = 0;
-    if (hmap_is_empty(&flows->by_key)) {
-        return NULL;
-    }
+    if (!hmap_is_empty(&flows->by_key)) {
+        struct flow_index *index = index_get(flows, minimatch->mask);
+        struct match match;
 
-    minimatch_expand(minimatch, &match);
-    index = index_get(flows, &match.wc);
-    index_catch_up(index, flows);
-
-    for (int fragment = 0; fragment < 2; fragment++) {
-        const unsigned int tables[] = { table_id, SEVERAL_TABLES };
-        uint32_t hash = index_hash(index, &match.flow, fragment);
-
-        flow_wildcards_and(&masks[fragment], &match.wc, &key_masks[fragment]);
-        for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
-            struct index_node *node;
-
-            HINDEX_FOR_EACH_WITH_HASH (node, node, hash + tables[i],
-                                       &index->nodes) {
-                struct attendre_flow *record = node->record;
-
-                if (record_matches(record, &match.flow, masks, fragment)
-                    && index_table(record) == tables[i]
-                    && table_id >= record->place.table_id
-                    && table_id <= record->place.last_table_id) {
-                    if (*n >= allocated) {
-                        records = x2nrealloc(records, &allocated,
-                                             sizeof *records);
-                    }
-                    records[(*n)++] = record;
-                }
-            }
+        index_catch_up(index, flows);
+        minimatch_expand(minimatch, &match);
+        for (int fragment = 0; fragment <= !!flows->n_fragments; fragment++) {
+            collect_matches(index, index_hash(index, &match.flow, fragment),
+                            fragment, table_id, &match, &found);
         }
     }
-    return records;
+    *n = found.n;
+    return found.records;
 }
 
 /* Adds to 'wc' the fields that tell 'flow' from others, as far as a datapath
@@ -399,7 +469,7 @@ attendre_flow_unwildcard(const struct flow *flow, struct flow_wildcards *wc)
 ofp_port_t
 attendre_flow_in_port(const struct attendre_flow *record)
 {
-    return MINIFLOW_GET_TYPE(record->sample, ofp_port_t, in_port.ofp_port);
+    return MINIFLOW_GET_TYPE(&record->sample, ofp_port_t, in_port.ofp_port);
 }
 
 /* Stores in 'match' those of the fields of 'record' that are worth showing. */
@@ -409,7 +479,7 @@ attendre_flow_get_match(const struct attendre_flow *record,
 {
     struct flow flow;
 
-    miniflow_expand(record->sample, &flow);
+    miniflow_expand(&record->sample, &flow);
     flow_zero_wildcards(&flow, &key_masks[is_fragment(&flow)]);
     match_init_catchall(match);
 

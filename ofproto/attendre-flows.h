@@ -29,14 +29,14 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "flow.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
 #include "openvswitch/types.h"
 
 struct attendre_budget;
 struct attendre_hold;
-struct flow;
-struct flow_wildcards;
+struct attendre_index_node;
 struct match;
 struct minimatch;
 
@@ -49,14 +49,16 @@ struct attendre_place {
 struct attendre_flow {
     struct hmap_node key_node;  /* In 'by_key'. */
     struct ovs_list age_node;   /* In 'by_age'. */
-    struct ovs_list index_nodes;
+    struct attendre_index_node *index_nodes;
     uint64_t serial;            /* Higher in newer records. */
     struct attendre_place place;
-    struct miniflow *sample;    /* All the fields of the first packet. */
 
     /* The owner's. */
     struct attendre_hold *hold;
     struct ovs_list hold_node;
+
+    struct miniflow sample;     /* All the fields of the first packet. */
+    /* Followed by the values of 'sample'. */
 };
 
 struct attendre_flows {
@@ -64,6 +66,7 @@ struct attendre_flows {
     struct ovs_list by_age;
     struct ovs_list indexes;    /* Most recently used last. */
     uint64_t serial;
+    size_t n_fragments;
     struct attendre_budget *bytes;
 };
 

@@ -20,20 +20,34 @@
 
 #include "attendre-packet.h"
 #include "flow.h"
+#include "hash.h"
 #include "util.h"
 
 /* A port may use these multiples of what is free; see attendre-budget.h. */
 #define HOLDS_MULTIPLE 8
 #define BYTES_MULTIPLE 4
 
-#define HOLD_COST attendre_block_cost(sizeof(struct attendre_hold))
 #define MARK_COST attendre_block_cost(sizeof(struct hmapx_node))
+#define MARKS_COST attendre_block_cost(sizeof(struct hmapx))
 
 /* An answer takes no more marks than this, and must succeed at any limit. */
 #define ORDINARY_MARKS 4
 
 /* A relayed flow is idle after this long, or the timeout if that is longer. */
 #define MIN_RELAY_IDLE_MS 1000
+
+static size_t
+hold_size(enum attendre_hold_kind kind)
+{
+    return (kind == ATTENDRE_HOLD_BUFFER ? sizeof(struct attendre_buffer_hold)
+                                         : sizeof(struct attendre_hold));
+}
+
+static struct hmap_node *
+buffer_node(struct attendre_hold *hold)
+{
+    return &CONTAINER_OF(hold, struct attendre_buffer_hold, up)->node;
+}
 
 static void
 set_timer(struct attendre_core *core, struct attendre_hold *hold,
@@ -71,17 +85,18 @@ struct attendre_hold *
 attendre_hold_open(struct attendre_core *core, enum attendre_hold_kind kind,
                    ofp_port_t in_port, size_t extra)
 {
+    size_t cost = attendre_block_cost(hold_size(kind));
     struct attendre_hold *hold;
 
     if (!attendre_budget_allows(&core->n_holds, in_port, 1,
                                 core->settings.max_flows, HOLDS_MULTIPLE)) {
         core->counters.max_flows_reached++;
         return NULL;
-    } else if (!find_memory(core, in_port, HOLD_COST + extra)) {
+    } else if (!find_memory(core, in_port, cost + extra)) {
         return NULL;
     }
 
-    hold = xzalloc(sizeof *hold);
+    hold = xzalloc(hold_size(kind));
     hold->kind = kind;
     hold->state = ATTENDRE_WAITING;
     hold->in_port = in_port;
@@ -91,10 +106,9 @@ attendre_hold_open(struct attendre_core *core, enum attendre_hold_kind kind,
     ovs_list_init(&hold->packets);
     ovs_list_init(&hold->flows);
     ovs_list_init(&hold->ties);
-    hmapx_init(&hold->marks);
 
     attendre_budget_charge(&core->n_holds, in_port, 1);
-    attendre_budget_charge(&core->n_bytes, in_port, HOLD_COST);
+    attendre_budget_charge(&core->n_bytes, in_port, cost);
     core->counters.holds_opened++;
     return hold;
 }
@@ -106,7 +120,7 @@ attendre_flow_lookup(const struct attendre_core *core,
 {
     struct flow flow;
 
-    miniflow_expand(record->sample, &flow);
+    miniflow_expand(&record->sample, &flow);
     core->tables->lookup(core->tables, &flow, record->place, hit);
 }
 
@@ -114,7 +128,12 @@ void
 attendre_hold_mark(struct attendre_core *core, struct attendre_hold *hold,
                    struct attendre_entry *entry)
 {
-    if (hmapx_add(&hold->marks, entry)) {
+    if (!hold->marks) {
+        hold->marks = xmalloc(sizeof *hold->marks);
+        hmapx_init(hold->marks);
+        attendre_budget_charge(&core->n_bytes, hold->in_port, MARKS_COST);
+    }
+    if (hmapx_add(hold->marks, entry)) {
         core->tables->mark(entry);
         attendre_budget_charge(&core->n_bytes, hold->in_port, MARK_COST);
     }
@@ -125,11 +144,18 @@ unmark_all(struct attendre_core *core, struct attendre_hold *hold)
 {
     struct hmapx_node *node;
 
-    HMAPX_FOR_EACH (node, &hold->marks) {
+    if (!hold->marks) {
+        return;
+    }
+
+    HMAPX_FOR_EACH (node, hold->marks) {
         core->tables->unmark(node->data);
         attendre_budget_refund(&core->n_bytes, hold->in_port, MARK_COST);
     }
-    hmapx_clear(&hold->marks);
+    attendre_budget_refund(&core->n_bytes, hold->in_port, MARKS_COST);
+    hmapx_destroy(hold->marks);
+    free(hold->marks);
+    hold->marks = NULL;
 }
 
 /* Marks what the flows of 'hold' hit now, for its drain. */
@@ -147,12 +173,22 @@ mark_hits(struct attendre_core *core, struct attendre_hold *hold)
     }
 }
 
+/* Makes 'hold' the one that the "buffer" action 'buffer_action' adds to. */
+void
+attendre_hold_join_entry(struct attendre_core *core,
+                         struct attendre_hold *hold, uint64_t buffer_action)
+{
+    hold->buffer_action = buffer_action;
+    hmap_insert(&core->buffer_holds, buffer_node(hold),
+                hash_uint64(buffer_action));
+}
+
 /* Tells 'hold' that the entry with its "buffer" action is gone. */
 void
 attendre_hold_leave_entry(struct attendre_core *core,
                           struct attendre_hold *hold)
 {
-    hmap_remove(&core->buffer_holds, &hold->buffer_node);
+    hmap_remove(&core->buffer_holds, buffer_node(hold));
     hold->buffer_action = 0;
 
     if (hold->state == ATTENDRE_WAITING) {
@@ -256,7 +292,7 @@ bool
 attendre_hold_has_outgrown_limits(struct attendre_core *core,
                                   const struct attendre_hold *hold)
 {
-    return (hmapx_count(&hold->marks) > ORDINARY_MARKS
+    return (attendre_hold_n_marks(hold) > ORDINARY_MARKS
             && !find_memory(core, hold->in_port,
                             MARK_COST + ATTENDRE_TIE_COST));
 }
@@ -340,7 +376,7 @@ attendre_hold_destroy(struct attendre_core *core, struct attendre_hold *hold)
     }
     remove_cover(core, hold);
     if (hold->buffer_action) {
-        hmap_remove(&core->buffer_holds, &hold->buffer_node);
+        hmap_remove(&core->buffer_holds, buffer_node(hold));
     }
 
     while (hold->n_packets) {
@@ -351,9 +387,9 @@ attendre_hold_destroy(struct attendre_core *core, struct attendre_hold *hold)
         attendre_flows_remove(&core->flows, record);
     }
     unmark_all(core, hold);
-    hmapx_destroy(&hold->marks);
 
-    attendre_budget_refund(&core->n_bytes, hold->in_port, HOLD_COST);
+    attendre_budget_refund(&core->n_bytes, hold->in_port,
+                           attendre_block_cost(hold_size(hold->kind)));
     attendre_queue_remove(&hold->work_node);
     ovs_list_remove(&hold->list_node);
     free(hold);

@@ -60,41 +60,52 @@ struct attendre_hold {
     struct attendre_queue_node work_node;   /* In 'questions' or 'drains'. */
     struct heap_node timer;     /* In 'timers', unless draining. */
 
-    enum attendre_hold_kind kind;
-    enum attendre_hold_state state;
     ofp_port_t in_port;         /* Pays for the hold. */
+    enum attendre_hold_kind kind : 2;
+    enum attendre_hold_state state : 2;
+
+    /* While draining. */
+    enum attendre_ending ending : 1;
+    bool paced : 1;             /* Its packets become packet-ins. */
+    bool busy : 1;              /* A batch is out... */
+    bool contended : 1;         /* ...and packets came meanwhile. */
+
+    /* ATTENDRE_HOLD_MISS. */
+    bool asked : 1;             /* The packet-in went out. */
+    bool returned : 1;          /* The first packet came back... */
+    bool first_waits : 1;       /* ...to the tables, ahead of its entry. */
+    bool ruled : 1;             /* The flow no longer misses. */
+    bool may_relay : 1;
+
     unsigned int timeout;       /* In ms, or 0 for the bridge's. */
     long long int opened;
 
     struct ovs_list packets;
-    size_t n_packets;
+    uint32_t n_packets;
+    uint32_t n_promised;        /* To its open intakes. */
     struct ovs_list flows;
     struct ovs_list ties;
-    struct hmapx marks;         /* Of "struct attendre_entry"s. */
-
-    /* While draining. */
-    enum attendre_ending ending;
-    bool paced;                 /* Its packets become packet-ins. */
-    bool busy;                  /* A batch is out... */
-    bool contended;             /* ...and packets came meanwhile. */
+    struct hmapx *marks;        /* Of "struct attendre_entry"s, or NULL. */
 
     /* ATTENDRE_HOLD_MISS. */
-    bool asked;                 /* The packet-in went out. */
-    bool returned;              /* The first packet came back... */
-    bool first_waits;           /* ...to the tables, ahead of its entry. */
-    bool ruled;                 /* The flow no longer misses. */
-    bool may_relay;
-    long long int ask_at;
-    long long int half_since;   /* Has had half an answer since, or 0. */
-    long long int relayed;      /* Time of the last packet relayed. */
     struct attendre_buffer *first;  /* While waiting. */
+    union {
+        long long int ask_at;       /* Until it has asked. */
+        long long int half_since;   /* Has had half an answer since, or 0. */
+        long long int relayed;      /* Time of the last packet relayed. */
+    };
 
     /* ATTENDRE_HOLD_COVER, while waiting. */
     struct attendre_cover *cover;
 
     /* ATTENDRE_HOLD_BUFFER, while its entry stands. */
     uint64_t buffer_action;
-    struct hmap_node buffer_node;   /* In the core's 'buffer_holds'. */
+};
+
+/* A hold of kind ATTENDRE_HOLD_BUFFER. */
+struct attendre_buffer_hold {
+    struct attendre_hold up;
+    struct hmap_node node;      /* In the core's 'buffer_holds'. */
 };
 
 struct attendre_hold *attendre_hold_open(struct attendre_core *,
@@ -131,6 +142,8 @@ void attendre_hold_untie_through(struct attendre_core *,
 
 void attendre_hold_mark(struct attendre_core *, struct attendre_hold *,
                         struct attendre_entry *);
+void attendre_hold_join_entry(struct attendre_core *, struct attendre_hold *,
+                              uint64_t buffer_action);
 void attendre_hold_leave_entry(struct attendre_core *, struct attendre_hold *);
 
 void attendre_flow_lookup(const struct attendre_core *,
@@ -143,6 +156,12 @@ static inline bool
 attendre_hold_catches_lookups(const struct attendre_hold *hold)
 {
     return hold->state != ATTENDRE_RELAYING && !hold->buffer_action;
+}
+
+static inline size_t
+attendre_hold_n_marks(const struct attendre_hold *hold)
+{
+    return hold->marks ? hmapx_count(hold->marks) : 0;
 }
 
 /* Returns the most that 'packet' and a record of its flow can cost. */

@@ -261,23 +261,14 @@ use_buffer(struct attendre *a, const struct attendre_message *message)
     }
 }
 
-/* To be called after every OpenFlow request, whether it succeeded or not. */
-void
-attendre_request_done(struct attendre *a)
+/* Sends the packets that the request's messages named, and counts those. */
+static void
+finish_messages(struct attendre *a)
 {
     const struct attendre_message *messages = a->succeeded.data;
     size_t n_messages = a->succeeded.size / sizeof *messages;
     const uint32_t *claimed = a->claimed.data;
     size_t n_claimed = a->claimed.size / sizeof *claimed;
-
-    if (!attendre_is_active(a) && !n_messages && !n_claimed) {
-        return;
-    }
-
-    /* A packet-out that learns changes the tables without a new version. */
-    ovs_mutex_lock(&ofproto_mutex);
-    attendre_publish(a, a->ofproto->up.tables_version);
-    ovs_mutex_unlock(&ofproto_mutex);
 
     for (size_t i = 0; i < n_messages; i++) {
         if (messages[i].names_buffer) {
@@ -302,6 +293,25 @@ attendre_request_done(struct attendre *a)
 
     ofpbuf_clear(&a->succeeded);
     ofpbuf_clear(&a->claimed);
+}
+
+/* To be called after every OpenFlow request, whether it succeeded or not. */
+void
+attendre_request_done(struct attendre *a)
+{
+    bool unpublished;
+
+    /* A packet-out that learns changes the tables without a new version. */
+    atomic_read_relaxed(&a->unpublished, &unpublished);
+    if (unpublished) {
+        ovs_mutex_lock(&ofproto_mutex);
+        attendre_publish(a, a->ofproto->up.tables_version);
+        ovs_mutex_unlock(&ofproto_mutex);
+    }
+
+    if (a->succeeded.size || a->claimed.size) {
+        finish_messages(a);
+    }
     attendre_release(a);
 }
 

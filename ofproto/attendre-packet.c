@@ -33,21 +33,46 @@ state_ref(const struct frozen_state *state)
             : &recirc_id_node_find(recirc_alloc_id_ctx(state))->state);
 }
 
+/* Most packets have no metadata but their ports. */
+#define PORTS_OFFSET offsetof(struct pkt_metadata, in_port)
+#define PORTS_SIZE (OFFSETOFEND(struct pkt_metadata, orig_in_port) \
+                    - PORTS_OFFSET)
+
+static size_t
+metadata_size(const struct pkt_metadata *md)
+{
+    return (md->dp_hash || md->skb_priority || md->pkt_mark || md->ct_state
+            || flow_tnl_dst_is_set(&md->tunnel)
+            ? (offsetof(struct pkt_metadata, tunnel)
+               + flow_tnl_size(&md->tunnel))
+            : PORTS_SIZE);
+}
+
+static size_t
+metadata_offset(const struct attendre_packet *p)
+{
+    return p->md_size == PORTS_SIZE ? PORTS_OFFSET : 0;
+}
+
+static size_t
+block_size(size_t size, size_t md_size)
+{
+    return offsetof(struct attendre_packet, data) + size + md_size;
+}
+
 /* Returns a copy of 'packet', which stopped in 'state'. */
 struct attendre_packet *
 attendre_packet_create(const struct dp_packet *packet,
                        const struct frozen_state *state, unsigned int mru)
 {
     size_t size = dp_packet_size(packet);
-    size_t md_size = (offsetof(struct pkt_metadata, tunnel)
-                      + flow_tnl_size(&packet->md.tunnel));
-    struct attendre_packet *p = xmalloc(sizeof *p + size + md_size);
+    size_t md_size = metadata_size(&packet->md);
+    struct attendre_packet *p = xmalloc(block_size(size, md_size));
 
     p->flow = NULL;
     p->state = state_ref(state);
     p->in_port = state->metadata.in_port;
     p->mru = mru;
-    p->cost = attendre_block_cost(sizeof *p + size + md_size);
 
     p->offload_flags = (*dp_packet_ol_flags_ptr(packet)
                         & DP_PACKET_OL_SUPPORTED_MASK
@@ -58,7 +83,8 @@ attendre_packet_create(const struct dp_packet *packet,
     p->size = size;
     p->md_size = md_size;
     memcpy(p->data, dp_packet_data(packet), size);
-    memcpy(p->data + size, &packet->md, md_size);
+    memcpy(p->data + size, (const char *) &packet->md + metadata_offset(p),
+           md_size);
     return p;
 }
 
@@ -66,7 +92,7 @@ struct attendre_packet *
 attendre_packet_clone(const struct attendre_packet *old)
 {
     struct attendre_packet *p
-        = xmemdup(old, sizeof *old + old->size + old->md_size);
+        = xmemdup(old, block_size(old->size, old->md_size));
 
     p->state = state_ref(old->state);
     return p;
@@ -81,6 +107,13 @@ attendre_packet_destroy(struct attendre_packet *p)
     }
 }
 
+/* Returns the memory that 'p' takes, apart from its state. */
+size_t
+attendre_packet_cost(const struct attendre_packet *p)
+{
+    return attendre_block_cost(block_size(p->size, p->md_size));
+}
+
 /* Returns 'p' as a new packet for the datapath, not yet parsed. */
 struct dp_packet *
 attendre_packet_restore(const struct attendre_packet *p)
@@ -90,7 +123,8 @@ attendre_packet_restore(const struct attendre_packet *p)
         = dp_packet_clone_data_with_headroom(p->data, p->size, 2);
 
     memset(&packet->md, 0, sizeof packet->md);
-    memcpy(&packet->md, p->data + p->size, p->md_size);
+    memcpy((char *) &packet->md + metadata_offset(p), p->data + p->size,
+           p->md_size);
 
     /* The connection may be gone by now.  Its state is in the metadata. */
     pkt_metadata_init_conn(&packet->md);

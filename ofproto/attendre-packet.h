@@ -38,15 +38,13 @@ struct attendre_packet {
     struct attendre_flow *flow;
 
     const struct frozen_state *state;   /* Holds a reference. */
-    ofp_port_t in_port;
-    uint16_t mru;               /* For the kernel, if it reassembled this. */
-    uint32_t cost;              /* Memory, apart from 'state'. */
-
     uint64_t offload_flags;
     uint32_t rss_hash;
     ovs_be32 packet_type;
     uint32_t size;
-    uint32_t md_size;
+    uint16_t md_size;
+    ofp_port_t in_port;
+    uint16_t mru;               /* For the kernel, if it reassembled this. */
     uint8_t data[];             /* 'size' bytes, then 'md_size' of metadata. */
 };
 
@@ -56,6 +54,7 @@ struct attendre_packet *attendre_packet_create(const struct dp_packet *,
 struct attendre_packet *attendre_packet_clone(const struct attendre_packet *);
 void attendre_packet_destroy(struct attendre_packet *);
 
+size_t attendre_packet_cost(const struct attendre_packet *);
 struct dp_packet *attendre_packet_restore(const struct attendre_packet *);
 
 #endif /* attendre-packet.h */

@@ -48,6 +48,10 @@ struct attendre {
     struct attendre_cache cache;
     struct attendre_recent_states recent_states;
 
+    /* Spare a request that has nothing to do with holds the locks. */
+    atomic_bool unpublished;        /* There are 'changes'. */
+    atomic_bool release_due;        /* attendre_release() has work. */
+
     struct ovs_mutex mutex OVS_ACQ_AFTER(ofproto_mutex);
     struct attendre_core core OVS_GUARDED;
     ovs_version_t version OVS_GUARDED;      /* What 'core' knows. */

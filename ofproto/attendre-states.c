@@ -76,8 +76,9 @@ size_t
 attendre_states_price(const struct attendre_states *states,
                       const struct attendre_packet *packet)
 {
-    return packet->cost + (use_find(states, packet->state)
-                           ? 0 : state_cost(packet->state));
+    return (attendre_packet_cost(packet)
+            + (use_find(states, packet->state) ? 0
+                                               : state_cost(packet->state)));
 }
 
 /* A state includes its input port, so the same port pays for all its uses. */
@@ -86,7 +87,7 @@ attendre_states_charge(struct attendre_states *states,
                        const struct attendre_packet *packet)
 {
     struct state_use *use = use_find(states, packet->state);
-    size_t cost = packet->cost;
+    size_t cost = attendre_packet_cost(packet);
 
     if (!use) {
         use = xzalloc(sizeof *use);
@@ -103,7 +104,7 @@ attendre_states_refund(struct attendre_states *states,
                        const struct attendre_packet *packet)
 {
     struct state_use *use = use_find(states, packet->state);
-    size_t cost = packet->cost;
+    size_t cost = attendre_packet_cost(packet);
 
     ovs_assert(use);
     if (!--use->n_packets) {

@@ -186,7 +186,7 @@ attendre_format_hold(const struct attendre *a,
 
     ds_put_format(s, "%s ", kinds[hold->kind]);
     format_wait(hold, s);
-    ds_put_format(s, " age=%lldms depth=%"PRIuSIZE,
+    ds_put_format(s, " age=%lldms depth=%"PRIu32,
                   a->core.now - hold->opened, hold->n_packets + keeps_first);
     if (hold->first && hold->asked && hold->first->numbered) {
         ds_put_format(s, " buffer=%#"PRIx32, hold->first->id);

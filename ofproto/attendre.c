@@ -168,9 +168,9 @@ attendre_unlock(struct attendre *a)
 {
     const struct attendre_core *core = &a->core;
     bool active = core->settings.enabled || !ovs_list_is_empty(&core->holds);
+    bool drain_due = !attendre_queue_is_empty(&core->drains[false]);
     bool wake = (a->wake_at != LLONG_MIN
-                 && (has_packet_ins(core)
-                     || !attendre_queue_is_empty(&core->drains[false])
+                 && (has_packet_ins(core) || drain_due
                      || attendre_core_next_timeout(core) < a->wake_at));
 
     if (wake) {
@@ -178,6 +178,8 @@ attendre_unlock(struct attendre *a)
     }
     publish_flag(&a->active, active);
     publish_flag(&a->relaying, core->n_relays != 0);
+    publish_flag(&a->release_due, drain_due || a->sweep_due);
+    publish_flag(&a->unpublished, !ovs_list_is_empty(&a->changes));
     ovs_mutex_unlock(&a->mutex);
 
     if (wake) {
@@ -269,7 +271,12 @@ drain(struct attendre *a, bool paced, size_t max)
 void
 attendre_release(struct attendre *a)
 {
-    bool sweep_due;
+    bool release_due, sweep_due;
+
+    atomic_read_relaxed(&a->release_due, &release_due);
+    if (!release_due) {
+        return;
+    }
 
     attendre_lock(a);
     sweep_due = a->sweep_due;

@@ -671,7 +671,7 @@ check_invariants(void)
         const struct attendre_tie *tie;
 
         n_packets += hold->n_packets;
-        n_marks += hmapx_count(&hold->marks);
+        n_marks += attendre_hold_n_marks(hold);
         n_relays += hold->state == ATTENDRE_RELAYING;
         n_holds += hold->state != ATTENDRE_RELAYING;
 
