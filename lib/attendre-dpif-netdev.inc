@@ -14,16 +14,82 @@
  * limitations under the License.
  */
 
-/* Gives a command a receive batch of its own.  This is part of dpif-netdev.c.
+/* Attendre's part in the userspace datapath.  This is part of dpif-netdev.c.
+ * Packets that hit a cache pay nothing here. */
+
+#include "attendre-dpif-netdev.h"
+#include "attendre-frame.h"
+
+/* Held packets: in without an upcall, and out in batches. */
+
+static ATOMIC(dpif_netdev_miss_filter *) attendre_miss_filter;
+
+void
+dpif_netdev_set_miss_filter(dpif_netdev_miss_filter *filter)
+{
+    atomic_store(&attendre_miss_filter, filter);
+}
+
+/* Returns true, and frees 'packet', if it needs no upcall. */
+static inline bool
+attendre_filter_miss(const struct dp_netdev_pmd_thread *pmd,
+                     const struct netdev_flow_key *key,
+                     struct dp_packet *packet)
+{
+    dpif_netdev_miss_filter *filter;
+
+    atomic_read(&attendre_miss_filter, &filter);
+    if (!filter || !filter(pmd->dp->upcall_aux, &key->mf, packet)) {
+        return false;
+    }
+    dp_packet_delete(packet);
+    return true;
+}
+
+static void
+attendre_execute_on(struct dp_netdev_pmd_thread *pmd,
+                    const struct dpif_execute *execute,
+                    struct dp_packet_batch *batch)
+{
+    pmd_thread_ctx_time_update(pmd);
+    dp_netdev_execute_actions(pmd, batch, true, execute->flow,
+                              execute->actions, execute->actions_len);
+    dp_netdev_pmd_flush_output_packets(pmd, true);
+}
+
+/* Runs the actions in 'execute', which must need no help, on the packets in
+ * 'batch', and takes them.  They must be parsed, and have their hashes. */
+void
+dpif_netdev_execute_batch(struct dpif *dpif,
+                          const struct dpif_execute *execute,
+                          struct dp_packet_batch *batch)
+{
+    struct dp_netdev *dp = get_dp_netdev(dpif);
+    struct dp_netdev_pmd_thread *pmd = ovsthread_getspecific(dp->per_pmd_key);
+
+    if (pmd) {
+        attendre_execute_on(pmd, execute, batch);
+        return;
+    }
+
+    pmd = dp_netdev_get_pmd(dp, NON_PMD_CORE_ID);
+    if (!pmd) {
+        COVERAGE_ADD(datapath_drop_lock_error, dp_packet_batch_size(batch));
+        dp_packet_delete_batch(batch, true);
+        return;
+    }
+    ovs_mutex_lock(&dp->non_pmd_mutex);
+    attendre_execute_on(pmd, execute, batch);
+    ovs_mutex_unlock(&dp->non_pmd_mutex);
+    dp_netdev_pmd_unref(pmd);
+}
+
+/* A command gets a receive batch of its own.
  *
  * The datapath classifies a whole batch before it executes any of it, except
  * that it executes an upcall's packet at once.  So the packet in a command
  * would overtake those before it, and those after it would already have chosen
- * the datapath flows that the command is about to evict.
- *
- * A command is never cached, so packets that hit a cache pay nothing here. */
-
-#include "attendre-frame.h"
+ * the datapath flows that the command is about to evict. */
 
 static void dp_netdev_input_part(struct dp_netdev_pmd_thread *,
                                  struct dp_packet_batch *, bool md_is_valid,

@@ -56,6 +56,7 @@ attendre_core_init(struct attendre_core *core,
     attendre_buffers_init(&core->buffers, &core->states);
     attendre_covers_init(&core->covers);
     attendre_flows_init(&core->flows, &core->n_bytes);
+    attendre_intakes_init(&core->intakes);
     attendre_sets_init(&core->sets);
 }
 
@@ -75,6 +76,7 @@ attendre_core_destroy(struct attendre_core *core)
     attendre_queue_destroy(&core->drains[true]);
 
     attendre_sets_destroy(&core->sets);
+    attendre_intakes_destroy(&core->intakes);
     attendre_flows_destroy(&core->flows);
     attendre_covers_destroy(&core->covers);
     attendre_buffers_destroy(&core->buffers);
@@ -90,6 +92,7 @@ attendre_core_configure(struct attendre_core *core,
     struct attendre_settings old = core->settings;
     struct attendre_hold *hold;
 
+    attendre_close_intakes(core);
     core->settings = *settings;
     attendre_sets_configure(&core->sets, settings->max_bytes);
     if (old.enabled && !settings->enabled) {
@@ -249,9 +252,8 @@ fill_batch(struct attendre_core *core, struct attendre_hold *hold,
     batch->after_buffer = hold->buffer_action != 0;
 
     while (hold->n_packets && batch->n_packets < max_packets) {
-        struct attendre_packet *packet
-            = CONTAINER_OF(ovs_list_front(&hold->packets),
-                           struct attendre_packet, list_node);
+        const struct attendre_packet *packet
+            = attendre_packets_front(&hold->packets);
 
         if (!batch->after_buffer && packet->flow != free_to_go) {
             const struct attendre_flow *record = packet->flow;
@@ -531,16 +533,23 @@ open_on_buffer(struct attendre_core *core,
 }
 
 static bool
-fits_in_reserve(const struct attendre_core *core,
-                const struct attendre_hold *hold,
+fits_in_reserve(struct attendre_core *core, const struct attendre_hold *hold,
                 const struct attendre_packet *packet)
 {
-    return (hold->n_packets < 2 * core->settings.max_packets + RESERVE_PACKETS
-            && attendre_budget_allows(
-                &core->n_bytes, packet->in_port,
-                attendre_core_price(core, packet),
-                MAX(core->settings.max_bytes, RESERVE_MIN_BYTES),
-                RESERVE_BYTES_MULTIPLE));
+    if (hold->n_packets >= 2 * core->settings.max_packets + RESERVE_PACKETS) {
+        return false;
+    }
+
+    while (!attendre_budget_allows(
+               &core->n_bytes, packet->in_port,
+               attendre_core_price(core, packet),
+               MAX(core->settings.max_bytes, RESERVE_MIN_BYTES),
+               RESERVE_BYTES_MULTIPLE)) {
+        if (!attendre_close_intakes(core)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 /* Offers 'packet' to the holds.  Returns true if the core took it, and false
@@ -600,6 +609,8 @@ attendre_core_receive(struct attendre_core *core,
         hold->contended = true;
     } else if (!waiting && !hold->paced) {
         fill_batch(core, hold, BATCH_SIZE, batch);
+    } else if (waiting && arrival->intakep) {
+        *arrival->intakep = attendre_intake_open(core, packet);
     }
     return true;
 }
@@ -825,6 +836,8 @@ attendre_core_buffer_removed(struct attendre_core *core,
         cover_entry(core, OFPP_NONE, table_id, cr, version, set->size);
     }
     if (hold) {
+        /* From now on its flows come to it first. */
+        attendre_close_intakes(core);
         move_ahead_of_covered(core, hold);
         attendre_hold_leave_entry(core, hold);
     }

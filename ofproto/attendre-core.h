@@ -55,12 +55,14 @@
  * =============
  *
  * The client must serialize all calls, and keep the tables that the core sees
- * from changing except just before attendre_core_entry_changed(). */
+ * from changing except just before attendre_core_entry_changed().  Only an
+ * intake (see attendre-intake.h) takes packets outside those calls. */
 
 #include "attendre-budget.h"
 #include "attendre-buffers.h"
 #include "attendre-covers.h"
 #include "attendre-flows.h"
+#include "attendre-intake.h"
 #include "attendre-queue.h"
 #include "attendre-sets.h"
 #include "attendre-settings.h"
@@ -121,7 +123,8 @@ struct attendre_tables {
     void (*unmark)(struct attendre_entry *);
 };
 
-/* Clients may read any member, set 'now', and count in 'counters'. */
+/* Clients may read any member, set 'now', and count in 'counters'.  The counts
+ * of packets and bytes are exact only after attendre_close_intakes(). */
 struct attendre_core {
     const struct attendre_tables *tables;
     struct attendre_settings settings;
@@ -141,6 +144,7 @@ struct attendre_core {
     struct attendre_buffers buffers;
     struct attendre_covers covers;
     struct attendre_flows flows;
+    struct attendre_intakes intakes;
     struct attendre_sets sets;
     struct attendre_states states;
 };
@@ -173,6 +177,9 @@ struct attendre_arrival {
 
     uint64_t buffer_action;     /* ID of the "buffer" action, or 0. */
     unsigned int buffer_timeout;
+
+    /* If nonnull, and the packet joins a waiting hold, may get an intake. */
+    struct attendre_intake **intakep;
 };
 
 /* Why a flow that misses passes unheld. */

@@ -24,6 +24,7 @@
 
 #include "attendre-private.h"
 
+#include "attendre-dpif-netdev.h"
 #include "dp-packet.h"
 #include "dpif-netdev.h"
 #include "dpif.h"
@@ -167,4 +168,28 @@ attendre_execute(struct attendre *a, struct dpif_execute *execute)
     } else {
         dpif_execute(dpif, execute);
     }
+}
+
+/* Runs the actions in 'shared', which must need no help, on the parsed packets
+ * in 'batch', and takes them. */
+void
+attendre_execute_batch(struct attendre *a, const struct dpif_execute *shared,
+                       struct dp_packet_batch *batch)
+{
+    struct dpif *dpif = a->ofproto->backer->dpif;
+    struct dp_packet *packet;
+
+    if (dpif_is_netdev(dpif)) {
+        dpif_netdev_execute_batch(dpif, shared, batch);
+        return;
+    }
+
+    DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
+        struct dpif_execute execute = *shared;
+
+        execute.packet = packet;
+        execute.hash = 0;
+        attendre_execute(a, &execute);
+    }
+    dp_packet_delete_batch(batch, true);
 }

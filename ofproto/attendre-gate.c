@@ -21,6 +21,7 @@
 #include "attendre-private.h"
 
 #include "attendre-packet.h"
+#include "attendre-shortcut.h"
 #include "dp-packet.h"
 #include "dpif-netdev.h"
 #include "ofproto-dpif-rid.h"
@@ -175,6 +176,7 @@ attendre_explain(struct attendre *a, const struct attendre_gate *gate,
     bool stops = true;
 
     attendre_lock(a);
+    attendre_close_intakes(&a->core);
     describe_arrival(a, gate, &flow, &arrival);
     hold = attendre_core_find_hold(&a->core, &arrival);
     if (hold) {
@@ -215,16 +217,19 @@ attendre_send_batch(struct attendre *a, struct attendre_batch *batch,
     };
     struct gate_count *count = gate_count_get();
     unsigned int total = count->total;
-    struct attendre_packet *packet;
 
-    LIST_FOR_EACH_POP (packet, list_node, &batch->packets) {
+    while (!ovs_list_is_empty(&batch->packets)) {
+        struct attendre_packet *packet = attendre_packets_front(
+            &batch->packets);
+
         if (batch->after_buffer && ends_at_buffer(packet)) {
+            ovs_list_remove(&packet->list_node);
             attendre_packet_destroy(packet);
             batch->n_dropped++;
         } else {
             count->total = 0;
-            batch->raised_packet_in |= attendre_resume_stored(a, packet,
-                                                              version, how);
+            batch->raised_packet_in |= attendre_resume_alike(
+                a, &batch->packets, version, how);
         }
     }
     count->total = total;
@@ -247,10 +252,11 @@ take_over_drain(struct attendre *a, struct attendre_batch *batch,
 
 /* Holds or resumes 'packet', which is at a lookup or a "buffer" action and has
  * the fields in 'headers'.  'first_of' is the buffer that a flow-mod took it
- * from, or 0. */
+ * from, or 0.  'intakep' is as in "struct attendre_arrival". */
 void
 attendre_offer(struct attendre *a, struct attendre_packet *packet,
-               const struct flow *headers, uint32_t first_of)
+               const struct flow *headers, uint32_t first_of,
+               struct attendre_intake **intakep)
 {
     const struct frozen_state *state = packet->state;
     const struct attendre_gate *gate = attendre_state_gate(state);
@@ -269,6 +275,7 @@ attendre_offer(struct attendre *a, struct attendre_packet *packet,
 
     attendre_lock(a);
     describe_arrival(a, gate, &flow, &arrival);
+    arrival.intakep = intakep;
     if (first_of) {
         arrival.first_of = first_of;
         arrival.with_flow_mod = true;
@@ -292,6 +299,24 @@ attendre_offer(struct attendre *a, struct attendre_packet *packet,
             .after_buffer = arrival.buffer_action != 0,
             .first_of = first_of,
         });
+    }
+}
+
+/* Offers a copy of 'packet'.  If that is held, and nothing else was done to
+ * it, the next packets like it need not come here. */
+static void
+offer_received(struct attendre *a, const struct dp_packet *packet,
+               const struct frozen_state *state, const struct flow *flow,
+               unsigned int mru)
+{
+    const struct dpif_backer *backer = a->ofproto->backer;
+    struct attendre_intake *intake = NULL;
+
+    attendre_offer(a, attendre_packet_create(packet, state, mru), flow, 0,
+                   (attendre_state_gate(state)->bare
+                    && dpif_is_netdev(backer->dpif) ? &intake : NULL));
+    if (intake) {
+        attendre_shortcut_add(backer->udpif, packet, intake);
     }
 }
 
@@ -337,8 +362,7 @@ attendre_gate_upcall(struct attendre *a, uint32_t recirc_id,
     } else if (gate->type == ATTENDRE_GATE_OUTPUT) {
         attendre_output(a, packet, &node->state, mru);
     } else {
-        attendre_offer(a, attendre_packet_create(packet, &node->state, mru),
-                       flow, 0);
+        offer_received(a, packet, &node->state, flow, mru);
     }
     count->nesting--;
 }

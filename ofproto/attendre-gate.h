@@ -58,7 +58,8 @@ struct attendre_lookup {
 struct attendre_gate {
     enum attendre_gate_type type;
     uint8_t depth;              /* Gates that the packet has passed. */
-    bool initial;               /* Before the translation's first lookup. */
+    bool initial;               /* Before the translation's first lookup... */
+    bool bare;                  /* ...and all that the translation did. */
     bool on_receipt;            /* Nothing at all was done to the packet. */
     bool in_packet_out;
     bool in_action_set;

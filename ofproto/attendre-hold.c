@@ -66,12 +66,20 @@ deadline(const struct attendre_core *core, const struct attendre_hold *hold)
                                          : core->settings.timeout);
 }
 
+bool
+attendre_core_has_memory(const struct attendre_core *core, ofp_port_t in_port,
+                         size_t n)
+{
+    return attendre_budget_allows(&core->n_bytes, in_port, n,
+                                  core->settings.max_bytes, BYTES_MULTIPLE);
+}
+
 static bool
 find_memory(struct attendre_core *core, ofp_port_t in_port, size_t n)
 {
-    while (!attendre_budget_allows(&core->n_bytes, in_port, n,
-                                   core->settings.max_bytes, BYTES_MULTIPLE)) {
-        if (!attendre_buffers_make_way(&core->buffers)) {
+    while (!attendre_core_has_memory(core, in_port, n)) {
+        if (!attendre_close_intakes(core)
+            && !attendre_buffers_make_way(&core->buffers)) {
             core->counters.max_bytes_reached++;
             return false;
         }
@@ -253,7 +261,8 @@ attendre_hold_untie_through(struct attendre_core *core,
     }
 }
 
-/* Returns the record of 'flow' in 'hold', which it adds if need be. */
+/* Returns the record of 'flow' in 'hold', which it adds if need be.  All the
+ * packets of that so far are in the hold's queue then. */
 struct attendre_flow *
 attendre_hold_get_flow(struct attendre_core *core, struct attendre_hold *hold,
                        const struct flow *flow, struct attendre_place place)
@@ -262,6 +271,7 @@ attendre_hold_get_flow(struct attendre_core *core, struct attendre_hold *hold,
 
     ATTENDRE_FLOWS_FOR_EACH (record, flow, place.table_id, &core->flows) {
         if (record->hold == hold) {
+            attendre_close_flow_intake(core, record);
             return record;
         }
     }
@@ -278,6 +288,9 @@ attendre_hold_is_within_limits(struct attendre_core *core,
                                const struct attendre_hold *hold,
                                const struct attendre_packet *packet)
 {
+    if (hold->n_packets + hold->n_promised >= core->settings.max_packets) {
+        attendre_close_hold_intakes(core, hold);
+    }
     if (hold->n_packets >= core->settings.max_packets) {
         core->counters.max_packets_reached++;
         return false;
@@ -326,6 +339,7 @@ stop_waiting(struct attendre_core *core, struct attendre_hold *hold)
 {
     struct attendre_buffer *first = hold->first;
 
+    attendre_close_hold_intakes(core, hold);
     attendre_hold_untie_through(core, hold, UINT64_MAX);
     heap_remove(&core->timers, &hold->timer);
     attendre_queue_remove(&hold->work_node);

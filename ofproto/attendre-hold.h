@@ -108,6 +108,9 @@ struct attendre_buffer_hold {
     struct hmap_node node;      /* In the core's 'buffer_holds'. */
 };
 
+bool attendre_core_has_memory(const struct attendre_core *, ofp_port_t in_port,
+                              size_t n);
+
 struct attendre_hold *attendre_hold_open(struct attendre_core *,
                                          enum attendre_hold_kind,
                                          ofp_port_t in_port, size_t extra);

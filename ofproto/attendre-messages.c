@@ -237,7 +237,7 @@ send_buffered_packet(struct attendre *a, struct attendre_packet *packet,
 
         flow_extract(copy, &flow);
         dp_packet_delete(copy);
-        attendre_offer(a, packet, &flow, flow_mod->buffer_id);
+        attendre_offer(a, packet, &flow, flow_mod->buffer_id, NULL);
     }
 }
 

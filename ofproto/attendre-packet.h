@@ -57,4 +57,13 @@ void attendre_packet_destroy(struct attendre_packet *);
 size_t attendre_packet_cost(const struct attendre_packet *);
 struct dp_packet *attendre_packet_restore(const struct attendre_packet *);
 
+/* Returns the first of 'packets', or NULL if that is empty. */
+static inline struct attendre_packet *
+attendre_packets_front(const struct ovs_list *packets)
+{
+    return (ovs_list_is_empty(packets)
+            ? NULL
+            : CONTAINER_OF(packets->next, struct attendre_packet, list_node));
+}
+
 #endif /* attendre-packet.h */

@@ -29,6 +29,7 @@
 #include "ofproto-dpif.h"
 
 struct attendre_change;
+struct dp_packet_batch;
 struct frozen_state;
 
 struct attendre {
@@ -69,6 +70,7 @@ struct attendre {
     struct ofpbuf succeeded;        /* Messages of the current request. */
     struct ofpbuf claimed;          /* Buffer IDs that those name. */
     long long int stalled_since;    /* No controller reads, or LLONG_MAX. */
+    bool reconfigured;              /* Since the last attendre_run(). */
     bool ask_first;                 /* Who gets an odd packet-in. */
     struct attendre_counters logged;
 };
@@ -102,8 +104,8 @@ bool attendre_flow_is_control(const struct flow *);
 
 /* attendre-gate.c. */
 void attendre_offer(struct attendre *a, struct attendre_packet *,
-                    const struct flow *, uint32_t first_of)
-    OVS_EXCLUDED(a->mutex);
+                    const struct flow *, uint32_t first_of,
+                    struct attendre_intake **) OVS_EXCLUDED(a->mutex);
 void attendre_send_batch(struct attendre *a, struct attendre_batch *,
                          ovs_version_t, bool paced) OVS_EXCLUDED(a->mutex);
 
@@ -116,8 +118,15 @@ bool attendre_resume(struct attendre *a, struct dp_packet *,
 bool attendre_resume_stored(struct attendre *a, struct attendre_packet *,
                             ovs_version_t, struct attendre_xlate_in)
     OVS_EXCLUDED(a->mutex);
+bool attendre_resume_alike(struct attendre *a, struct ovs_list *packets,
+                           ovs_version_t, struct attendre_xlate_in)
+    OVS_EXCLUDED(a->mutex);
 void attendre_restart_stored(struct attendre *a, struct attendre_packet *,
                              uint32_t first_of) OVS_EXCLUDED(a->mutex);
+
+/* attendre-execute.c. */
+void attendre_execute_batch(struct attendre *a, const struct dpif_execute *,
+                            struct dp_packet_batch *) OVS_EXCLUDED(a->mutex);
 
 /* attendre-commands.c. */
 void attendre_ingress(struct attendre *a, const struct dp_packet *,

@@ -82,6 +82,7 @@ show_bridge(struct attendre *a, struct ds *s)
     ovs_mutex_lock(&a->mutex);
     const struct attendre_core *core = &a->core;
 
+    attendre_close_intakes(&a->core);
     ds_put_format(s, "%s:\n", a->ofproto->up.name);
     ds_put_format(s, "  attendre: %s\n",
                   core->settings.enabled ? "true" : "false");
@@ -208,6 +209,7 @@ attendre_unixctl_dump(struct unixctl_conn *conn, int argc OVS_UNUSED,
     }
 
     attendre_lock(a);
+    attendre_close_intakes(&a->core);
     LIST_FOR_EACH (hold, list_node, &a->core.holds) {
         ds_put_cstr(&s, "hold: ");
         attendre_format_hold(a, hold, &s);

@@ -571,6 +571,19 @@ attendre_pass_gate(struct xlate_ctx *ctx, const struct attendre_gate *gate)
     }
 }
 
+/* Returns true if translation, of a packet that has just come in, has neither
+ * acted on it nor counted it, and would not under another fragment mode. */
+static bool
+attendre_did_nothing(const struct xlate_ctx *ctx)
+{
+    const struct xlate_in *xin = ctx->xin;
+
+    return (!xin->frozen_state && !xin->attendre.resumed
+            && !ctx->odp_actions->size && !ctx->mirrors && !ctx->pending_encap
+            && !ctx->xbridge->netflow && !xin->flow.nw_frag
+            && !flow_tnl_dst_is_set(&xin->flow.tunnel));
+}
+
 /* Translates 'ofpacts', the outermost actions, after whatever a gate has put
  * in front of them. */
 static void
@@ -587,6 +600,9 @@ attendre_xlate_root(struct xlate_ctx *ctx, const struct ofpact *ofpacts,
     }
 
     x->first_gate = NULL;
+    if (first_gate) {
+        first_gate->bare = attendre_did_nothing(ctx);
+    }
     if (first_gate && attendre_freeze(ctx, first_gate)) {
         return;
     } else if (resumed && !thawed->initial) {

@@ -22,6 +22,7 @@
 
 #include "attendre-dpif-netlink.h"
 #include "attendre-packet.h"
+#include "attendre-shortcut.h"
 #include "coverage.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
@@ -57,6 +58,7 @@ attendre_create(struct ofproto_dpif *ofproto)
     ofpbuf_init(&a->claimed, 0);
     a->stalled_since = LLONG_MAX;
 
+    attendre_shortcuts_init();
     attendre_unixctl_add(a);
     return a;
 }
@@ -85,6 +87,7 @@ attendre_stop(struct attendre *a)
     }
 
     attendre_lock(a);
+    attendre_close_intakes(&a->core);
     n_dropped = a->core.n_packets;
     attendre_core_destroy(&a->core);
     attendre_core_init(&a->core, &a->tables);
@@ -234,6 +237,7 @@ attendre_configure(struct ofproto *ofproto,
                      && (!old.enabled
                          || old.miss_priority != settings->miss_priority));
     attendre_unlock(a);
+    a->reconfigured = true;
 
     if (old.enabled != settings->enabled) {
         dpif_netlink_order_upcalls(a->ofproto->backer->dpif,
@@ -409,6 +413,11 @@ attendre_run(struct attendre *a)
 
     attendre_lock(a);
     a->wake_at = LLONG_MIN;
+    if (a->reconfigured) {
+        /* Only now does translation know of a new mirror, for example. */
+        a->reconfigured = false;
+        attendre_close_intakes(&a->core);
+    }
     attendre_core_run(&a->core);
     counters = a->core.counters;
     attendre_unlock(a);

@@ -22,6 +22,8 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-handler.inc \
 	ofproto/attendre-hold.c \
 	ofproto/attendre-hold.h \
+	ofproto/attendre-intake.c \
+	ofproto/attendre-intake.h \
 	ofproto/attendre-messages.c \
 	ofproto/attendre-miss.c \
 	ofproto/attendre-packet.c \
@@ -33,6 +35,8 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-sets.c \
 	ofproto/attendre-sets.h \
 	ofproto/attendre-settings.h \
+	ofproto/attendre-shortcut.c \
+	ofproto/attendre-shortcut.h \
 	ofproto/attendre-states.c \
 	ofproto/attendre-states.h \
 	ofproto/attendre-unixctl.c \
@@ -42,6 +46,7 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre.h
 
 lib_libopenvswitch_la_SOURCES += \
+	lib/attendre-dpif-netdev.h \
 	lib/attendre-dpif-netdev.inc \
 	lib/attendre-dpif-netlink.h \
 	lib/attendre-dpif-netlink.inc

@@ -1,0 +1,41 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_DPIF_NETDEV_H
+#define ATTENDRE_DPIF_NETDEV_H 1
+
+/* What attendre-dpif-netdev.inc adds to the userspace datapath. */
+
+#include <stdbool.h>
+
+struct dp_packet;
+struct dp_packet_batch;
+struct dpif;
+struct dpif_execute;
+struct miniflow;
+
+/* Sees each packet that has no datapath flow, before its upcall, with the
+ * 'aux' of that.  Returns true if it has dealt with the packet. */
+typedef bool dpif_netdev_miss_filter(const void *upcall_aux,
+                                     const struct miniflow *key,
+                                     const struct dp_packet *);
+
+void dpif_netdev_set_miss_filter(dpif_netdev_miss_filter *);
+
+void dpif_netdev_execute_batch(struct dpif *, const struct dpif_execute *,
+                               struct dp_packet_batch *);
+
+#endif /* attendre-dpif-netdev.h */
