@@ -51,16 +51,49 @@ void
 attendre_cache_init(struct attendre_cache *cache)
 {
     clear_summary(cache);
+    atomic_init(&cache->epoch, 1);
     atomic_count_init(&cache->n_sweeping, 0);
 }
 
-/* A lookup in 'table_id' that ended at 'priority' is going to be cached. */
+static uint8_t
+read_epoch(const atomic_uint8_t *epoch)
+{
+    uint8_t value;
+
+    atomic_read(CONST_CAST(atomic_uint8_t *, epoch), &value);
+    return value;
+}
+
+bool
+attendre_cache_was_used(const struct attendre_cache_use *use)
+{
+    bool ever;
+
+    atomic_read_relaxed(CONST_CAST(atomic_bool *, &use->ever), &ever);
+    return ever;
+}
+
+/* A lookup in 'table_id' is going to be cached.  It ended at 'priority', at
+ * the entry with 'use'. */
 void
 attendre_cache_note(struct attendre_cache *cache, uint8_t table_id,
-                    ovs_be16 dl_type, int priority)
+                    ovs_be16 dl_type, int priority,
+                    struct attendre_cache_use *use)
 {
-    atomic_int *lowest = &cache->tables[table_id].lowest[classify(dl_type)];
+    enum attendre_cache_class class = classify(dl_type);
+    atomic_int *lowest = &cache->tables[table_id].lowest[class];
+    uint8_t epoch;
     int old;
+
+    if (!attendre_cache_was_used(use)) {
+        atomic_store_relaxed(&use->ever, true);
+    }
+
+    /* A sweep can begin between the read and the store. */
+    while ((epoch = read_epoch(&cache->epoch))
+           != read_epoch(&use->epochs[class])) {
+        atomic_store(&use->epochs[class], epoch);
+    }
 
     atomic_read_relaxed(lowest, &old);
     while (priority < old
@@ -92,24 +125,48 @@ attendre_cache_is_stale(struct attendre_cache *cache, uint8_t table_id)
     return stale || is_sweeping(cache);
 }
 
-/* Returns true if 'cr', in 'table_id', could take packets from a cached lookup
- * that ended at a lower priority. */
+static bool
+can_match(const struct cls_rule *cr, enum attendre_cache_class class)
+{
+    return (!MINIFLOW_GET_BE16(&cr->match.mask->masks, dl_type)
+            || classify(MINIFLOW_GET_BE16(cr->match.flow, dl_type)) == class);
+}
+
+/* Returns false if no cached lookup in 'table_id', of packets such as 'cr'
+ * matches, ended below its priority. */
 bool
 attendre_cache_has_below(struct attendre_cache *cache, uint8_t table_id,
                          const struct cls_rule *cr)
 {
-    bool any_type = !MINIFLOW_GET_BE16(&cr->match.mask->masks, dl_type);
-    ovs_be16 dl_type = MINIFLOW_GET_BE16(cr->match.flow, dl_type);
-
     for (size_t i = 0; i < ATTENDRE_CACHE_N_CLASSES; i++) {
         int lowest;
 
         atomic_read(&cache->tables[table_id].lowest[i], &lowest);
-        if (lowest < cr->priority && (any_type || i == classify(dl_type))) {
+        if (lowest < cr->priority && can_match(cr, i)) {
             return true;
         }
     }
     return is_sweeping(cache);
+}
+
+/* Returns false if no cached lookup, of packets such as 'cr' matches, ended at
+ * the entry with 'use'. */
+bool
+attendre_cache_is_used(struct attendre_cache *cache,
+                       const struct attendre_cache_use *use,
+                       const struct cls_rule *cr)
+{
+    uint8_t epoch = read_epoch(&cache->epoch);
+
+    if (is_sweeping(cache)) {
+        return true;
+    }
+    for (size_t i = 0; i < ATTENDRE_CACHE_N_CLASSES; i++) {
+        if (read_epoch(&use->epochs[i]) == epoch && can_match(cr, i)) {
+            return true;
+        }
+    }
+    return read_epoch(&cache->epoch) != epoch;
 }
 
 /* Evicts every stale datapath flow before it returns.  Translating the others
@@ -121,6 +178,7 @@ attendre_cache_sweep(struct attendre_cache *cache, struct udpif *udpif)
     atomic_count_inc(&cache->n_sweeping);
     atomic_thread_fence(memory_order_seq_cst);
 
+    atomic_store(&cache->epoch, read_epoch(&cache->epoch) % UINT8_MAX + 1);
     clear_summary(cache);
     udpif_evict_stale_flows(udpif);
 

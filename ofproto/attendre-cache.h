@@ -21,7 +21,9 @@
  *
  * The cure is to translate every datapath flow at once and evict the stale
  * ones.  That is dear, so this keeps a summary of what has been cached, which
- * shows that under a reactive controller it is rarely needed.
+ * shows that under a reactive controller it is rarely needed: for each table,
+ * the lowest priority that a cached lookup ended at, and for each entry,
+ * whether one ended there.
  *
  * Thread-safe. */
 
@@ -50,20 +52,32 @@ struct attendre_cache_table {
     atomic_bool stale;
 };
 
+/* Part of each entry.  Starts out zeroed. */
+struct attendre_cache_use {
+    atomic_bool ever;           /* A cached lookup has ended at the entry. */
+    atomic_uint8_t epochs[ATTENDRE_CACHE_N_CLASSES];    /* When it last did. */
+};
+
 struct attendre_cache {
     struct attendre_cache_table tables[UINT8_MAX + 1];
+    atomic_uint8_t epoch;       /* Never 0.  Changes with each sweep. */
     atomic_count n_sweeping;
 };
 
 void attendre_cache_init(struct attendre_cache *);
 
 void attendre_cache_note(struct attendre_cache *, uint8_t table_id,
-                         ovs_be16 dl_type, int priority);
+                         ovs_be16 dl_type, int priority,
+                         struct attendre_cache_use *);
 void attendre_cache_outdate(struct attendre_cache *, uint8_t table_id);
 
 bool attendre_cache_is_stale(struct attendre_cache *, uint8_t table_id);
 bool attendre_cache_has_below(struct attendre_cache *, uint8_t table_id,
                               const struct cls_rule *);
+bool attendre_cache_was_used(const struct attendre_cache_use *);
+bool attendre_cache_is_used(struct attendre_cache *,
+                            const struct attendre_cache_use *,
+                            const struct cls_rule *);
 
 void attendre_cache_sweep(struct attendre_cache *, struct udpif *);
 

@@ -72,15 +72,17 @@ obey(struct attendre *a, ofp_port_t in_port,
      const struct attendre_command *command)
 {
     const struct oftable *table = &a->ofproto->up.tables[command->table_id];
-    bool held, cached = false;
+    ovs_version_t version;
     struct cls_rule cr;
     struct rule *rule;
+    bool held;
 
     cls_rule_init(&cr, &command->match, command->priority);
 
     attendre_lock(a);
+    version = a->version;
     rule = rule_from_cls_rule(classifier_find_rule_exactly(&table->cls, &cr,
-                                                           a->version));
+                                                           version));
     held = attendre_core_command(&a->core, in_port, command->table_id, &cr,
                                  command->version, command->size,
                                  rule ? attendre_rule_version(rule) : 0);
@@ -88,13 +90,10 @@ obey(struct attendre *a, ofp_port_t in_port,
 
     /* The packets behind the command must not take a datapath flow from before
      * the cover, or from before the entry if that has come. */
-    if (rule) {
-        atomic_read_relaxed(&rule->attendre.cached, &cached);
-    }
     if (attendre_cache_is_stale(&a->cache, command->table_id)
-        || (held && (cached || attendre_cache_has_below(&a->cache,
-                                                        command->table_id,
-                                                        &cr)))) {
+        || (held && (rule ? attendre_cache_was_used(&rule->attendre.cached)
+                          : attendre_hides_cached(a, version,
+                                                  command->table_id, &cr)))) {
         attendre_sweep(a);
     }
     cls_rule_destroy(&cr);

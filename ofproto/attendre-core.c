@@ -231,6 +231,7 @@ move_packet(struct attendre_core *core, struct attendre_hold *from,
     bool full = (to->state == ATTENDRE_WAITING
                  && !attendre_hold_is_within_limits(core, to, packet));
 
+    attendre_collect_intakes(core, to);
     packet->flow = attendre_hold_get_flow(core, to, flow, packet->flow->place);
     attendre_hold_push(core, to, packet, false);
     if (full) {
@@ -591,6 +592,7 @@ attendre_core_receive(struct attendre_core *core,
         core->counters.packets_dropped_overflow++;
         attendre_packet_destroy(packet);
     } else {
+        attendre_collect_intakes(core, hold);
         packet->flow = (first
                         ? attendre_hold_oldest_flow(hold)
                         : attendre_hold_get_flow(core, hold, arrival->flow,
@@ -609,8 +611,8 @@ attendre_core_receive(struct attendre_core *core,
         hold->contended = true;
     } else if (!waiting && !hold->paced) {
         fill_batch(core, hold, BATCH_SIZE, batch);
-    } else if (waiting && arrival->intakep) {
-        *arrival->intakep = attendre_intake_open(core, packet);
+    } else if (waiting && arrival->pass) {
+        attendre_issue_pass(core, packet, arrival->pass);
     }
     return true;
 }

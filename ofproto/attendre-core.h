@@ -178,8 +178,8 @@ struct attendre_arrival {
     uint64_t buffer_action;     /* ID of the "buffer" action, or 0. */
     unsigned int buffer_timeout;
 
-    /* If nonnull, and the packet joins a waiting hold, may get an intake. */
-    struct attendre_intake **intakep;
+    /* If nonnull, and the packet joins a waiting hold, may get a pass. */
+    struct attendre_pass *pass;
 };
 
 /* Why a flow that misses passes unheld. */

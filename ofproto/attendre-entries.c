@@ -162,17 +162,43 @@ void
 attendre_note_cached(struct attendre *a, uint8_t table_id,
                      const struct attendre_hit *hit, ovs_be16 dl_type)
 {
-    bool cached;
-
     for (; table_id < hit->table_id; table_id++) {
-        attendre_cache_note(&a->cache, table_id, dl_type, -1);
+        attendre_cache_note(&a->cache, table_id, dl_type, -1,
+                            &a->no_match[table_id].cached);
     }
-    attendre_cache_note(&a->cache, table_id, dl_type, hit->priority);
+    attendre_cache_note(&a->cache, table_id, dl_type, hit->priority,
+                        &hit->entry->cached);
+}
 
-    atomic_read_relaxed(&hit->entry->cached, &cached);
-    if (!cached) {
-        atomic_store_relaxed(&hit->entry->cached, true);
+/* Returns true if 'cr', put into table 'table_id' as that is in 'version',
+ * could take packets from a cached lookup that ended at a lower priority. */
+bool
+attendre_hides_cached(struct attendre *a, ovs_version_t version,
+                      uint8_t table_id, const struct cls_rule *cr)
+{
+    const struct classifier *cls = &a->ofproto->up.tables[table_id].cls;
+    const struct attendre_entry *entry;
+    struct flow_wildcards examined;
+    const struct cls_rule *hit;
+    struct match match;
+
+    if (!attendre_cache_has_below(&a->cache, table_id, cr)) {
+        return false;
     }
+
+    /* If one packet's lookup examines no more than 'cr' matches on, then all
+     * the packets of 'cr' hit the same entry, and no other matters.  A rule
+     * that a packet-out has learned is in 'version' already. */
+    minimatch_expand(&cr->match, &match);
+    flow_wildcards_init_catchall(&examined);
+    hit = classifier_lookup(cls, version, &match.flow, &examined);
+    if (hit == cr || flow_wildcards_has_extra(&match.wc, &examined)) {
+        return true;
+    }
+
+    entry = hit ? &rule_from_cls_rule(hit)->attendre : &a->no_match[table_id];
+    return ((!hit || hit->priority <= cr->priority)
+            && attendre_cache_is_used(&a->cache, &entry->cached, cr));
 }
 
 /* Live actions. */
@@ -411,14 +437,16 @@ change_holds_in(const struct attendre_change *change, ovs_version_t version)
             == change->inserted);
 }
 
+/* 'old_version' is the last one without 'rule'. */
 static void
-apply_insertion(struct attendre *a, struct rule *rule)
+apply_insertion(struct attendre *a, struct rule *rule,
+                ovs_version_t old_version)
     OVS_REQUIRES(a->mutex)
 {
     attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr,
                                 &rule->attendre, attendre_rule_version(rule));
 
-    if (attendre_cache_has_below(&a->cache, rule->table_id, &rule->cr)) {
+    if (attendre_hides_cached(a, old_version, rule->table_id, &rule->cr)) {
         attendre_cache_outdate(&a->cache, rule->table_id);
     }
 
@@ -433,7 +461,6 @@ apply_removal(struct attendre *a, const struct attendre_change *change)
 {
     struct rule *rule = change->rule;
     const struct ofpact_attendre *buffer = find_action(rule, ATTENDRE_BUFFER);
-    bool cached;
 
     if (buffer) {
         attendre_core_buffer_removed(&a->core, buffer->id, rule->table_id,
@@ -442,8 +469,7 @@ apply_removal(struct attendre *a, const struct attendre_change *change)
     retire_ids(a, rule);
     attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr, NULL, 0);
 
-    atomic_read_relaxed(&rule->attendre.cached, &cached);
-    if (cached && !change->idle) {
+    if (attendre_cache_was_used(&rule->attendre.cached) && !change->idle) {
         attendre_cache_outdate(&a->cache, rule->table_id);
     }
 }
@@ -454,8 +480,10 @@ void
 attendre_publish(struct attendre *a, ovs_version_t version)
 {
     struct attendre_change *change;
+    ovs_version_t old_version;
 
     attendre_lock(a);
+    old_version = a->version;
     a->version = version;
 
     LIST_FOR_EACH (change, list_node, &a->changes) {
@@ -475,7 +503,7 @@ attendre_publish(struct attendre *a, ovs_version_t version)
                 continue;       /* It comes later in a bundle. */
             }
         } else if (change->inserted) {
-            apply_insertion(a, change->rule);
+            apply_insertion(a, change->rule, old_version);
         } else if (change_holds_in(change, OVS_VERSION_MAX)) {
             apply_removal(a, change);
         }

@@ -252,11 +252,11 @@ take_over_drain(struct attendre *a, struct attendre_batch *batch,
 
 /* Holds or resumes 'packet', which is at a lookup or a "buffer" action and has
  * the fields in 'headers'.  'first_of' is the buffer that a flow-mod took it
- * from, or 0.  'intakep' is as in "struct attendre_arrival". */
+ * from, or 0.  'pass' is as in "struct attendre_arrival". */
 void
 attendre_offer(struct attendre *a, struct attendre_packet *packet,
                const struct flow *headers, uint32_t first_of,
-               struct attendre_intake **intakep)
+               struct attendre_pass *pass)
 {
     const struct frozen_state *state = packet->state;
     const struct attendre_gate *gate = attendre_state_gate(state);
@@ -275,7 +275,7 @@ attendre_offer(struct attendre *a, struct attendre_packet *packet,
 
     attendre_lock(a);
     describe_arrival(a, gate, &flow, &arrival);
-    arrival.intakep = intakep;
+    arrival.pass = pass;
     if (first_of) {
         arrival.first_of = first_of;
         arrival.with_flow_mod = true;
@@ -310,13 +310,13 @@ offer_received(struct attendre *a, const struct dp_packet *packet,
                unsigned int mru)
 {
     const struct dpif_backer *backer = a->ofproto->backer;
-    struct attendre_intake *intake = NULL;
+    struct attendre_pass pass = { .intake = NULL };
 
     attendre_offer(a, attendre_packet_create(packet, state, mru), flow, 0,
                    (attendre_state_gate(state)->bare
-                    && dpif_is_netdev(backer->dpif) ? &intake : NULL));
-    if (intake) {
-        attendre_shortcut_add(backer->udpif, packet, intake);
+                    && dpif_is_netdev(backer->dpif) ? &pass : NULL));
+    if (pass.intake) {
+        attendre_shortcut_add(backer->udpif, packet, &pass);
     }
 }
 

@@ -261,8 +261,7 @@ attendre_hold_untie_through(struct attendre_core *core,
     }
 }
 
-/* Returns the record of 'flow' in 'hold', which it adds if need be.  All the
- * packets of that so far are in the hold's queue then. */
+/* Returns the record of 'flow' in 'hold', which it adds if need be. */
 struct attendre_flow *
 attendre_hold_get_flow(struct attendre_core *core, struct attendre_hold *hold,
                        const struct flow *flow, struct attendre_place place)
@@ -271,7 +270,6 @@ attendre_hold_get_flow(struct attendre_core *core, struct attendre_hold *hold,
 
     ATTENDRE_FLOWS_FOR_EACH (record, flow, place.table_id, &core->flows) {
         if (record->hold == hold) {
-            attendre_close_flow_intake(core, record);
             return record;
         }
     }

@@ -22,31 +22,30 @@
 #include "attendre-packet.h"
 #include "hash.h"
 #include "ovs-atomic.h"
+#include "ovs-thread.h"
 #include "util.h"
 
 #define MAX_INTAKES 1024
 #define MAX_INTAKE_PACKETS 128
 
 struct attendre_intake {
-    struct ovs_refcount refcount;   /* The thread's, and the core's if open. */
+    struct ovs_refcount refcount;   /* Its passes, and the core if open. */
 
     /* The packets, each linked to the one before it by 'list_node.prev'.  NULL
-     * if there are none, and CLOSED once the core has taken them. */
+     * if there are none, and CLOSED for good. */
     ATOMIC(struct ovs_list *) newest;
-
-    /* The packet that opened the intake keeps this until it is closed. */
-    const struct frozen_state *state;
 
     /* The thread's. */
     size_t packets_left;
     size_t bytes_left;
 
     /* The core's. */
-    struct hmap_node record_node;   /* In 'by_record'. */
+    struct hmap_node hold_node;     /* In 'by_hold'. */
     struct ovs_list age_node;       /* In 'by_age'. */
-    struct attendre_flow *record;
+    struct attendre_hold *hold;
+    unsigned int thread;
     ofp_port_t in_port;
-    size_t packets_promised;
+    size_t packets_promised;        /* Those left, and those not collected. */
     size_t bytes_promised;
 };
 
@@ -56,7 +55,7 @@ static struct ovs_list closed;
 void
 attendre_intakes_init(struct attendre_intakes *intakes)
 {
-    hmap_init(&intakes->by_record);
+    hmap_init(&intakes->by_hold);
     ovs_list_init(&intakes->by_age);
 }
 
@@ -64,24 +63,57 @@ attendre_intakes_init(struct attendre_intakes *intakes)
 void
 attendre_intakes_destroy(struct attendre_intakes *intakes)
 {
-    ovs_assert(hmap_is_empty(&intakes->by_record));
-    hmap_destroy(&intakes->by_record);
+    ovs_assert(hmap_is_empty(&intakes->by_hold));
+    hmap_destroy(&intakes->by_hold);
 }
 
-void
-attendre_intake_unref(struct attendre_intake *intake)
+static void
+intake_unref(struct attendre_intake *intake)
 {
     if (ovs_refcount_unref(&intake->refcount) == 1) {
         free(intake);
     }
 }
 
-static void
-intake_close(struct attendre_core *core, struct attendre_intake *intake)
+/* Returns the intake of 'hold' after 'prev' (NULL for none), if any. */
+static struct attendre_intake *
+next_intake(const struct attendre_core *core, const struct attendre_hold *hold,
+            const struct attendre_intake *prev)
 {
-    struct ovs_list *node = atomic_exchange(&intake->newest, CLOSED);
+    struct hmap_node *node
+        = (prev ? hmap_next_with_hash(&prev->hold_node)
+                : hmap_first_with_hash(&core->intakes.by_hold,
+                                       hash_pointer(hold, 0)));
+
+    for (; node; node = hmap_next_with_hash(node)) {
+        struct attendre_intake *intake
+            = CONTAINER_OF(node, struct attendre_intake, hold_node);
+
+        if (intake->hold == hold) {
+            return intake;
+        }
+    }
+    return NULL;
+}
+
+static void
+take_back_room(struct attendre_core *core, struct attendre_intake *intake,
+               size_t n_packets, size_t n_bytes)
+{
+    intake->packets_promised -= n_packets;
+    intake->hold->n_promised -= n_packets;
+    intake->bytes_promised -= n_bytes;
+    attendre_budget_refund(&core->n_bytes, intake->in_port, n_bytes);
+}
+
+/* Moves the packets of 'intake' to its hold, and leaves 'newest' there. */
+static void
+collect(struct attendre_core *core, struct attendre_intake *intake,
+        struct ovs_list *newest)
+{
+    struct ovs_list *node = atomic_exchange(&intake->newest, newest);
     struct ovs_list packets = OVS_LIST_INITIALIZER(&packets);
-    struct attendre_hold *hold = intake->record->hold;
+    size_t n_packets = 0, n_bytes = 0;
     struct attendre_packet *packet;
 
     while (node) {
@@ -91,18 +123,25 @@ intake_close(struct attendre_core *core, struct attendre_intake *intake)
         node = older;
     }
     LIST_FOR_EACH_POP (packet, list_node, &packets) {
-        packet->flow = intake->record;
-        attendre_hold_push(core, hold, packet, false);
-        core->counters.packets_taken++;
-        core->n_packets++;
+        n_packets++;
+        n_bytes += attendre_packet_cost(packet);
+        attendre_hold_push(core, intake->hold, packet, false);
     }
 
-    hold->n_promised -= intake->packets_promised;
-    attendre_budget_refund(&core->n_bytes, intake->in_port,
-                           intake->bytes_promised);
-    hmap_remove(&core->intakes.by_record, &intake->record_node);
+    take_back_room(core, intake, n_packets, n_bytes);
+    core->counters.packets_taken += n_packets;
+    core->n_packets += n_packets;
+}
+
+static void
+intake_close(struct attendre_core *core, struct attendre_intake *intake)
+{
+    collect(core, intake, CLOSED);
+    take_back_room(core, intake, intake->packets_promised,
+                   intake->bytes_promised);
+    hmap_remove(&core->intakes.by_hold, &intake->hold_node);
     ovs_list_remove(&intake->age_node);
-    attendre_intake_unref(intake);
+    intake_unref(intake);
 }
 
 static void
@@ -112,12 +151,10 @@ close_oldest(struct attendre_core *core)
                                     struct attendre_intake, age_node));
 }
 
-/* Returns an intake for packets like 'packet', which has just joined the tail
- * of a waiting hold, or NULL if the limits leave no room for one.  The caller
- * must unref it. */
-struct attendre_intake *
-attendre_intake_open(struct attendre_core *core,
-                     const struct attendre_packet *packet)
+/* Returns a new intake for packets like 'packet', or NULL if the limits leave
+ * no room for one. */
+static struct attendre_intake *
+intake_open(struct attendre_core *core, const struct attendre_packet *packet)
 {
     struct attendre_intakes *intakes = &core->intakes;
     struct attendre_hold *hold = packet->flow->hold;
@@ -127,43 +164,68 @@ attendre_intake_open(struct attendre_core *core,
     size_t n_bytes = n_packets * attendre_packet_cost(packet);
     struct attendre_intake *intake;
 
-    if (room <= 0 || !attendre_core_has_memory(core, packet->in_port,
-                                               n_bytes)) {
+    if (room <= 0
+        || !attendre_core_has_memory(core, packet->in_port, n_bytes)) {
         return NULL;
-    } else if (hmap_count(&intakes->by_record) >= MAX_INTAKES) {
+    } else if (hmap_count(&intakes->by_hold) >= MAX_INTAKES) {
         close_oldest(core);
     }
 
     intake = xmalloc(sizeof *intake);
     ovs_refcount_init(&intake->refcount);
-    ovs_refcount_ref(&intake->refcount);
     atomic_init(&intake->newest, NULL);
-    intake->state = packet->state;
     intake->packets_left = intake->packets_promised = n_packets;
     intake->bytes_left = intake->bytes_promised = n_bytes;
-    intake->record = packet->flow;
+    intake->hold = hold;
+    intake->thread = ovsthread_id_self();
     intake->in_port = packet->in_port;
 
-    hmap_insert(&intakes->by_record, &intake->record_node,
-                hash_pointer(intake->record, 0));
+    hmap_insert(&intakes->by_hold, &intake->hold_node, hash_pointer(hold, 0));
     ovs_list_push_back(&intakes->by_age, &intake->age_node);
     hold->n_promised += n_packets;
     attendre_budget_charge(&core->n_bytes, intake->in_port, n_bytes);
     return intake;
 }
 
+/* Gives this thread a '*pass' for packets like 'packet', which has just joined
+ * the tail of a waiting hold, if the limits leave room for more. */
 void
-attendre_close_flow_intake(struct attendre_core *core,
-                           const struct attendre_flow *record)
+attendre_issue_pass(struct attendre_core *core,
+                    const struct attendre_packet *packet,
+                    struct attendre_pass *pass)
 {
-    struct attendre_intake *intake;
+    struct attendre_intake *intake = NULL;
 
-    HMAP_FOR_EACH_IN_BUCKET (intake, record_node, hash_pointer(record, 0),
-                             &core->intakes.by_record) {
-        if (intake->record == record) {
-            intake_close(core, intake);
-            return;
-        }
+    do {
+        intake = next_intake(core, packet->flow->hold, intake);
+    } while (intake && (intake->thread != ovsthread_id_self()
+                        || intake->in_port != packet->in_port));
+
+    if (intake && (!intake->packets_left
+                   || intake->bytes_left < attendre_packet_cost(packet))) {
+        intake_close(core, intake);
+        intake = NULL;
+    }
+
+    *pass = (struct attendre_pass) {
+        .intake = intake ? intake : intake_open(core, packet),
+        .record = packet->flow,
+        .state = packet->state,
+    };
+    if (pass->intake) {
+        ovs_refcount_ref(&pass->intake->refcount);
+    }
+}
+
+/* Brings the queue of 'hold' up to date. */
+void
+attendre_collect_intakes(struct attendre_core *core,
+                         const struct attendre_hold *hold)
+{
+    struct attendre_intake *intake = NULL;
+
+    while ((intake = next_intake(core, hold, intake))) {
+        collect(core, intake, NULL);
     }
 }
 
@@ -171,14 +233,10 @@ void
 attendre_close_hold_intakes(struct attendre_core *core,
                             const struct attendre_hold *hold)
 {
-    const struct attendre_flow *record;
+    struct attendre_intake *intake;
 
-    /* The newest flows are the likeliest to have one. */
-    LIST_FOR_EACH_REVERSE (record, hold_node, &hold->flows) {
-        if (!hold->n_promised) {
-            break;
-        }
-        attendre_close_flow_intake(core, record);
+    while ((intake = next_intake(core, hold, NULL))) {
+        intake_close(core, intake);
     }
 }
 
@@ -195,32 +253,40 @@ attendre_close_intakes(struct attendre_core *core)
 }
 
 /* Adds a copy of 'original' to the hold and returns true.  Returns false if
- * 'intake' is full or closed. */
+ * the intake is full or closed. */
 bool
-attendre_intake_add(struct attendre_intake *intake,
+attendre_pass_admit(const struct attendre_pass *pass,
                     const struct dp_packet *original)
 {
+    struct attendre_intake *intake = pass->intake;
     struct attendre_packet *packet;
     struct ovs_list *newest;
     size_t cost;
 
-    /* RCU keeps the state in memory, should the core close it just now. */
+    /* RCU keeps the state in memory, should the hold end just now. */
     atomic_read(&intake->newest, &newest);
     if (newest == CLOSED || !intake->packets_left) {
         return false;
     }
 
-    packet = attendre_packet_create(original, intake->state, 0);
-    packet->list_node.prev = newest;
+    packet = attendre_packet_create(original, pass->state, 0);
+    packet->flow = pass->record;
     cost = attendre_packet_cost(packet);
-    if (cost > intake->bytes_left
-        || !atomic_compare_exchange_strong(&intake->newest, &newest,
-                                           &packet->list_node)) {
-        attendre_packet_destroy(packet);
-        return false;
+    while (newest != CLOSED && cost <= intake->bytes_left) {
+        packet->list_node.prev = newest;
+        if (atomic_compare_exchange_weak(&intake->newest, &newest,
+                                         &packet->list_node)) {
+            intake->packets_left--;
+            intake->bytes_left -= cost;
+            return true;
+        }
     }
+    attendre_packet_destroy(packet);
+    return false;
+}
 
-    intake->packets_left--;
-    intake->bytes_left -= cost;
-    return true;
+void
+attendre_pass_destroy(struct attendre_pass *pass)
+{
+    intake_unref(pass->intake);
 }

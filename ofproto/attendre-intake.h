@@ -17,15 +17,14 @@
 #ifndef ATTENDRE_INTAKE_H
 #define ATTENDRE_INTAKE_H 1
 
-/* An intake lets one thread add a flow's packets to a waiting hold without the
- * bridge's lock.
+/* An intake lets one thread add packets from one port to a waiting hold,
+ * without the bridge's lock.
  *
- * The core opens it, and sets room aside for it within every limit.  It closes
- * it, and moves its packets into the hold, whenever their order or their
- * number matters.  From then on, or once it is full, the intake refuses
- * packets, and the thread shows them to the core as usual.
- *
- * So the core can always take the room back, and the limits stay exact. */
+ * The core opens it, and sets room aside for it within every limit.  It
+ * collects its packets before it adds any itself, so a hold keeps the order in
+ * which each thread received them.  It closes it when the hold ends, or to
+ * take the room back, so the limits stay exact.  An intake that is closed or
+ * full refuses packets, and the thread shows them to the core as usual. */
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -39,11 +38,21 @@ struct attendre_hold;
 struct attendre_intake;
 struct attendre_packet;
 struct dp_packet;
+struct frozen_state;
 
 /* The open intakes of a bridge. */
 struct attendre_intakes {
-    struct hmap by_record;
+    struct hmap by_hold;
     struct ovs_list by_age;
+};
+
+/* Admits packets of one flow, in one state, to an intake. */
+struct attendre_pass {
+    struct attendre_intake *intake; /* Holds a reference.  NULL for no pass. */
+
+    /* The hold has these for as long as the intake is open. */
+    struct attendre_flow *record;
+    const struct frozen_state *state;
 };
 
 /* For the core, under its client's lock. */
@@ -51,17 +60,19 @@ struct attendre_intakes {
 void attendre_intakes_init(struct attendre_intakes *);
 void attendre_intakes_destroy(struct attendre_intakes *);
 
-struct attendre_intake *attendre_intake_open(struct attendre_core *,
-                                             const struct attendre_packet *);
-void attendre_close_flow_intake(struct attendre_core *,
-                                const struct attendre_flow *);
+void attendre_issue_pass(struct attendre_core *,
+                         const struct attendre_packet *,
+                         struct attendre_pass *);
+void attendre_collect_intakes(struct attendre_core *,
+                              const struct attendre_hold *);
 void attendre_close_hold_intakes(struct attendre_core *,
                                  const struct attendre_hold *);
 bool attendre_close_intakes(struct attendre_core *);
 
-/* For the thread that the intake was opened for, with no lock. */
+/* For the thread that got the pass, with no lock. */
 
-bool attendre_intake_add(struct attendre_intake *, const struct dp_packet *);
-void attendre_intake_unref(struct attendre_intake *);
+bool attendre_pass_admit(const struct attendre_pass *,
+                         const struct dp_packet *);
+void attendre_pass_destroy(struct attendre_pass *);
 
 #endif /* attendre-intake.h */

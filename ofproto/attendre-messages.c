@@ -299,17 +299,19 @@ finish_messages(struct attendre *a)
 void
 attendre_request_done(struct attendre *a)
 {
+    bool has_messages = a->succeeded.size || a->claimed.size;
     bool unpublished;
 
-    /* A packet-out that learns changes the tables without a new version. */
+    /* A packet-out that learns changes the tables without a new version, and
+     * any message can end a cover that came after the last one. */
     atomic_read_relaxed(&a->unpublished, &unpublished);
-    if (unpublished) {
+    if (unpublished || has_messages) {
         ovs_mutex_lock(&ofproto_mutex);
         attendre_publish(a, a->ofproto->up.tables_version);
         ovs_mutex_unlock(&ofproto_mutex);
     }
 
-    if (a->succeeded.size || a->claimed.size) {
+    if (has_messages) {
         finish_messages(a);
     }
     attendre_release(a);

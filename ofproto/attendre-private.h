@@ -93,6 +93,8 @@ void attendre_release(struct attendre *a) OVS_EXCLUDED(a->mutex);
 void attendre_entries_init(struct attendre *);
 void attendre_entries_clear(struct attendre *a) OVS_REQUIRES(a->mutex);
 uint64_t attendre_rule_version(const struct rule *);
+bool attendre_hides_cached(struct attendre *, ovs_version_t, uint8_t table_id,
+                           const struct cls_rule *);
 bool attendre_action_is_live(const struct attendre *a, uint64_t id)
     OVS_REQUIRES(a->mutex);
 bool attendre_fire_encap(struct attendre *a, uint64_t id, uint64_t token)
@@ -105,7 +107,7 @@ bool attendre_flow_is_control(const struct flow *);
 /* attendre-gate.c. */
 void attendre_offer(struct attendre *a, struct attendre_packet *,
                     const struct flow *, uint32_t first_of,
-                    struct attendre_intake **) OVS_EXCLUDED(a->mutex);
+                    struct attendre_pass *) OVS_EXCLUDED(a->mutex);
 void attendre_send_batch(struct attendre *a, struct attendre_batch *,
                          ovs_version_t, bool paced) OVS_EXCLUDED(a->mutex);
 

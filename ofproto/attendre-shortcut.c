@@ -37,7 +37,7 @@ COVERAGE_DEFINE(attendre_shortcut_hit);
 struct shortcut {
     struct hmap_node key_node;  /* In 'by_key'. */
     struct ovs_list age_node;   /* In 'by_age'. */
-    struct attendre_intake *intake;
+    struct attendre_pass pass;
 
     /* The main thread can serve several datapaths, with the same ports. */
     const void *udpif;
@@ -91,7 +91,7 @@ shortcut_destroy(struct shortcuts *shortcuts, struct shortcut *shortcut)
 {
     hmap_remove(&shortcuts->by_key, &shortcut->key_node);
     ovs_list_remove(&shortcut->age_node);
-    attendre_intake_unref(shortcut->intake);
+    attendre_pass_destroy(&shortcut->pass);
     free(shortcut);
 }
 
@@ -119,7 +119,7 @@ take_shortcut(const void *udpif, const struct miniflow *key,
 
     if (!shortcut) {
         return false;
-    } else if (!attendre_intake_add(shortcut->intake, packet)) {
+    } else if (!attendre_pass_admit(&shortcut->pass, packet)) {
         shortcut_destroy(shortcuts, shortcut);
         return false;
     }
@@ -140,13 +140,12 @@ attendre_shortcuts_init(void)
     }
 }
 
-/* Sends the packets with the headers and metadata of 'packet', which this
- * thread has just received from the datapath of 'udpif', to 'intake'.  Takes
- * over the caller's reference to that. */
+/* Takes over 'pass', for the packets with the headers and metadata of
+ * 'packet', which this thread has just received from 'udpif''s datapath. */
 void
 attendre_shortcut_add(const struct udpif *udpif,
                       const struct dp_packet *packet,
-                      struct attendre_intake *intake)
+                      const struct attendre_pass *pass)
 {
     struct shortcuts *shortcuts = ovsthread_getspecific(shortcuts_key);
     struct shortcut *shortcut;
@@ -170,7 +169,7 @@ attendre_shortcut_add(const struct udpif *udpif,
     miniflow_extract(CONST_CAST(struct dp_packet *, packet), &m.key);
 
     shortcut = xmalloc(offsetof(struct shortcut, key) + key_size(&m.key));
-    shortcut->intake = intake;
+    shortcut->pass = *pass;
     shortcut->udpif = udpif;
     miniflow_clone(&shortcut->key, &m.key, miniflow_n_values(&m.key));
     hmap_insert(&shortcuts->by_key, &shortcut->key_node, key_hash(&m.key));

@@ -23,12 +23,12 @@
  * A shortcut leads from the exact headers of a packet to an intake (see
  * attendre-intake.h), and ends with it.  Each thread has its own. */
 
-struct attendre_intake;
+struct attendre_pass;
 struct dp_packet;
 struct udpif;
 
 void attendre_shortcuts_init(void);
 void attendre_shortcut_add(const struct udpif *, const struct dp_packet *,
-                           struct attendre_intake *);
+                           const struct attendre_pass *);
 
 #endif /* attendre-shortcut.h */

@@ -23,6 +23,7 @@
  *
  * Unless it requires 'ofproto_mutex', a function is for the main thread. */
 
+#include "attendre-cache.h"
 #include "attendre-settings.h"
 #include "openvswitch/ofp-errors.h"
 #include "ovs-atomic.h"
@@ -62,7 +63,7 @@ void attendre_wait(struct attendre *);
 /* Part of every rule.  Starts out zeroed. */
 struct attendre_entry {
     atomic_count n_marks;       /* Holds whose packets can hit it. */
-    atomic_bool cached;         /* A datapath flow has depended on it. */
+    struct attendre_cache_use cached;
     bool has_ids;               /* It has "encap" or "buffer" actions. */
     bool no_match;              /* Stands for a table's miss, not a rule. */
 };

@@ -93,6 +93,7 @@ static struct {
     int n_fates;
     int last_gone[N_FLOWS];     /* The newest packet to have left. */
     int excused[N_FLOWS];       /* Packets before this may be overtaken. */
+    struct attendre_pass passes[N_FLOWS];
 } sw;
 
 /* The flow tables. */
@@ -189,8 +190,8 @@ unmark(struct attendre_entry *entry)
 
 /* Packets. */
 
-static struct attendre_packet *
-make_packet(int flow, size_t size, bool returned)
+static struct dp_packet *
+make_bytes(int flow, size_t size, bool returned)
 {
     struct dp_packet *bytes = dp_packet_new(size);
     int id = sw.n_fates++;
@@ -198,11 +199,27 @@ make_packet(int flow, size_t size, bool returned)
     sw.fates[id] = (struct fate) { .flow = flow, .returned = returned };
     memcpy(dp_packet_put_zeros(bytes, size), &id, sizeof id);
     memset(&bytes->md, 0, sizeof bytes->md);
+    return bytes;
+}
 
+/* Deletes 'bytes'. */
+static struct attendre_packet *
+make_packet(int flow, struct dp_packet *bytes)
+{
     struct attendre_packet *packet
         = attendre_packet_create(bytes, states[flow / N_SOURCES % N_PORTS], 0);
+
     dp_packet_delete(bytes);
     return packet;
+}
+
+static void
+drop_pass(int flow)
+{
+    if (sw.passes[flow].intake) {
+        attendre_pass_destroy(&sw.passes[flow]);
+        sw.passes[flow].intake = NULL;
+    }
 }
 
 static int
@@ -429,7 +446,19 @@ step_packets(const uint8_t *arg)
 
     TRACE("%d packets of flow %d, of %"PRIuSIZE" bytes\n", n, flow, size);
     while (n--) {
-        receive(make_packet(flow, size, false), (struct attendre_arrival) {
+        struct dp_packet *bytes = make_bytes(flow, size, false);
+        struct attendre_pass *pass = &sw.passes[flow];
+
+        if (pass->intake && arg[1] & 8 && attendre_pass_admit(pass, bytes)) {
+            TRACE("    packet %d of flow %d has a pass\n", sw.n_fates - 1,
+                  flow);
+            dp_packet_delete(bytes);
+            continue;
+        }
+
+        drop_pass(flow);
+        receive(make_packet(flow, bytes), (struct attendre_arrival) {
+            .pass = arg[1] & 8 ? pass : NULL,
             .may_ask = arg[0] < 240,
             .numbered = !(arg[1] & 2),
             .transit_wait = arg[1] & 4 ? 20 : 0,
@@ -488,7 +517,8 @@ finish_message(uint8_t set, uint8_t how, bool is_flow_mod)
                                                           buffer));
         }
         if (is_flow_mod || how & 16) {
-            receive(make_packet(answer->flow, 64, true),
+            receive(make_packet(answer->flow,
+                                make_bytes(answer->flow, 64, true)),
                     (struct attendre_arrival) {
                         .may_ask = true,
                         .first_of = id,
@@ -671,6 +701,10 @@ check_invariants(void)
         const struct attendre_tie *tie;
 
         n_packets += hold->n_packets;
+        ovs_assert(!hold->n_promised
+                   || (hold->state == ATTENDRE_WAITING
+                       && (hold->n_packets + hold->n_promised
+                           <= core->settings.max_packets)));
         n_marks += attendre_hold_n_marks(hold);
         n_relays += hold->state == ATTENDRE_RELAYING;
         n_holds += hold->state != ATTENDRE_RELAYING;
@@ -779,6 +813,9 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     attendre_core_destroy(&sw.core);
     ovs_assert(!sw.n_marks);
+    for (int flow = 0; flow < N_FLOWS; flow++) {
+        drop_pass(flow);
+    }
 
     for (int table = 0; table < N_TABLES; table++) {
         for (int i = 0; i < N_MATCHES; i++) {
