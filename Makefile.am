@@ -30,7 +30,7 @@ uninstall-local:
 
 clean-local:
 	test ! -f $(OVS)/Makefile || $(MAKE) -C $(OVS) clean
-	rm -rf _build/asan _build/tsan
+	rm -rf _build/asan _build/tsan $(STOCK)
 
 distclean-local: clean-local
 	@$(OVS_TREE) check
@@ -68,8 +68,23 @@ fuzz: all-local
 soak: all-local
 	$(MAKE) -C $(OVS) attendre-soak ISOLATE='$(ISOLATE)'
 
+# Upstream's switch, unpatched, and configured exactly as ours is.
+STOCK = _build/stock
+$(STOCK)/Makefile: $(OVS)/config.status
+	rm -rf $(STOCK) && cp -a _build/upstream $(STOCK)
+	cd $(STOCK) && ./boot.sh && \
+	    eval ./configure "$$(../ovs/config.status --config)"
+
+stock: $(STOCK)/Makefile
+	$(MAKE) -C $(STOCK) -j$$(nproc) switch --eval='switch: ; \
+	    $$(MAKE) $$(BUILT_SOURCES) && $$(MAKE) vswitchd/ovs-vswitchd'
+
+bench: all-local stock
+	$(MAKE) -C $(OVS) attendre-bench ISOLATE='$(ISOLATE)' \
+	    STOCK='$(abs_builddir)/$(STOCK)' BENCH_DIR='$(abs_builddir)/_build/bench'
+
 lint: all-local
 	$(MAKE) -C $(OVS) attendre-lint LINT='$(abs_srcdir)/build-aux/lint'
 
-.PHONY: check-kernel check-system check-upstream lint soak
+.PHONY: bench check-kernel check-system check-upstream lint soak stock
 .PHONY: check-asan check-fuzz check-tsan fuzz

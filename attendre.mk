@@ -8,3 +8,4 @@ include ofproto/attendre.mk
 include utilities/attendre.mk
 include tests/attendre.mk
 include tests/attendre-soak.mk
+include tests/bench/attendre.mk

@@ -44,6 +44,16 @@ def vsctl(command):
     run("ovs-vsctl", *command.split())
 
 
+def parse_counters(show):
+    """Sums the numbers in the output of "attendre/show" by name."""
+    counters = collections.Counter()
+    for line in show.splitlines():
+        name, _, value = line.strip().partition(": ")
+        if value.isdigit():
+            counters[name] += int(value)
+    return counters
+
+
 def unix_socket():
     sock = socket.socket(socket.AF_UNIX)
     sock.settimeout(PATIENCE)
@@ -203,11 +213,7 @@ class Bridge(Stream):
                    "dump-flows", self.name).splitlines()
 
     def counters(self):
-        lines = self.network.appctl("attendre/show", self.name).splitlines()
-        pairs = (line.strip().partition(": ") for line in lines)
-        return collections.Counter({name: int(value)
-                                    for name, _, value in pairs
-                                    if value.isdigit()})
+        return parse_counters(self.network.appctl("attendre/show", self.name))
 
 
 class Network:

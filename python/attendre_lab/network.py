@@ -14,20 +14,18 @@
 
 """A Mininet with its own Open vSwitch daemons, taken from PATH."""
 
-import os
 import shutil
 import socket
-import subprocess
-import time
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, Callable, Iterator, Sequence
+from typing import Any, Iterator, Sequence
 
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
 from .capture import PacketInCapture
+from .daemons import Daemons, run as run
 from .linux import enlarge_packet_buffers, network_namespace
 
 OPENFLOW_PORT = 6653
@@ -38,53 +36,18 @@ Links = Sequence[tuple[str, str]]
 LINE: Links = [("h1", "s1"), ("s1", "s2"), ("s2", "s3"), ("s3", "h2")]
 
 
-def run(*command: str) -> str:
-    result = subprocess.run(command, text=True, capture_output=True,
-                            timeout=60)
-    if result.returncode:
-        raise RuntimeError(f"{' '.join(command)}: {result.stderr.strip()}")
-    return result.stdout
-
-
-class Network:
+class Network(Daemons):
     """Use start_network() to get one."""
 
     def __init__(self, directory: Path, cleanup: ExitStack,
                  kernel: bool = False) -> None:
-        self.directory = directory
+        super().__init__(directory, cleanup)
         self.kernel = kernel
-        self._cleanup = cleanup
-        self._daemons: dict[str, subprocess.Popen[bytes]] = {}
+        # For a switch that reaches the controller through a relay.
+        self.controller_ports: dict[str, int] = {}
         self.mininet: Any = None
         self.packet_ins = cleanup.enter_context(
             closing(PacketInCapture(OPENFLOW_PORT)))
-
-    def spawn(self, name: str, *command: str) -> int:
-        """Runs a daemon until the network stops, and returns its PID."""
-        with open(self.directory / f"{name}.log", "w") as log:
-            daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL,
-                                      stdout=log, stderr=log)
-        self._daemons[name] = daemon
-        self._cleanup.callback(daemon.wait)
-        self._cleanup.callback(daemon.kill)
-        return daemon.pid
-
-    def pid(self, name: str) -> int:
-        return self._daemons[name].pid
-
-    def check_daemons(self) -> None:
-        for name, daemon in self._daemons.items():
-            if daemon.poll() is not None:
-                raise RuntimeError(f"{name} ended with status "
-                                   f"{daemon.returncode}")
-
-    def wait_until(self, what: str, condition: Callable[[], object]) -> None:
-        deadline = time.monotonic() + 60
-        while not condition():
-            self.check_daemons()
-            if time.monotonic() > deadline:
-                raise RuntimeError(f"timed out waiting for {what}")
-            time.sleep(0.05)
 
     def socket(self, host: str, kind: socket.SocketKind) -> socket.socket:
         with network_namespace(self.mininet[host].pid):
@@ -126,34 +89,19 @@ class Network:
         self.wait_until("the controller to listen", lambda: run(
             "ss", "-Hltn", f"sport = {OPENFLOW_PORT}"))
         for switch in self.switches():
-            run("ovs-vsctl", "set-controller", switch,
-                f"tcp:127.0.0.1:{OPENFLOW_PORT}")
+            port = self.controller_ports.get(switch, OPENFLOW_PORT)
+            run("ovs-vsctl", "set-controller", switch, f"tcp:127.0.0.1:{port}")
 
     def wait_for_ping(self) -> None:
         """Afterward, the hosts and the controller know each other."""
         self.wait_until("h1 to reach h2", lambda: self.mininet["h1"].pexec(
             "ping", "-c1", "-W0.5", self.address("h2"))[2] == 0)
 
-    def _start_switch_daemons(self) -> int:
-        for variable in "RUNDIR", "LOGDIR", "DBDIR", "SYSCONFDIR":
-            os.environ[f"OVS_{variable}"] = str(self.directory)
-        os.environ["OVS_SYSLOG_METHOD"] = "null"
-
-        # A build tree has the schema beside the switch.
-        schema = Path(shutil.which("ovs-vswitchd") or "").with_name(
-            "vswitch.ovsschema")
-        run("ovsdb-tool", "create", str(self.directory / "conf.db"),
-            *([str(schema)] if schema.exists() else []))
-        self.spawn("ovsdb-server", "ovsdb-server", "--remote=punix:db.sock")
-        self.wait_until("ovsdb-server", (self.directory / "db.sock").exists)
-        run("ovs-vsctl", "--retry", "--no-wait", "init")
-        return self.spawn("ovs-vswitchd", "ovs-vswitchd", "--pidfile",
-                          *([] if self.kernel else ["--disable-system"]))
-
     def _start(self, links: Links) -> None:
         no_ipv6 = ["sysctl", "-qew", "net.ipv6.conf.all.disable_ipv6=1"]
         run(*no_ipv6)
-        vswitchd = self._start_switch_daemons()
+        vswitchd = self.start_switch(
+            "ovs-vswitchd", *([] if self.kernel else ["--disable-system"]))
 
         # Mininet's set-up would raise kernel limits for the whole machine.
         Mininet.inited = True

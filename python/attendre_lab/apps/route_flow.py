@@ -1,0 +1,156 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""The thesis's "route flow" application for os-ken, in a network without
+loops: each packet-in gets exact entries for the rest of its path.
+
+MODE in the environment is "openflow", "barrier" or "attendre", as for
+ovs-attendre-controller."""
+
+import itertools
+import os
+import struct
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import learning_switch
+from os_ken.base.app_manager import OSKenApp
+from os_ken.controller import ofp_event
+from os_ken.controller.handler import (CONFIG_DISPATCHER, MAIN_DISPATCHER,
+                                       set_ev_cls)
+from os_ken.lib.packet import packet
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+MODE = os.environ.get("MODE", "openflow")
+PRIORITY = 100
+ATTENDRE = 0x0002a77e
+
+
+def message_set(version: int, size: int) -> Any:
+    return parser.OFPActionExperimenterUnknown(
+        ATTENDRE, struct.pack("!H2xIQ", 1, size, version))
+
+
+def encap(version: int, size: int, match: Any) -> Any:
+    oxm = bytearray()
+    match.serialize(oxm, 0)
+    return parser.OFPActionExperimenterUnknown(ATTENDRE, struct.pack(
+        "!H2xIQHB5x", 2, size, version, PRIORITY, 0) + oxm)
+
+
+def flow_mod(switch: Any, priority: int, match: Any, actions: list[Any],
+             buffer_id: int = ofp.OFP_NO_BUFFER) -> Any:
+    return parser.OFPFlowMod(
+        switch, priority=priority, match=match, buffer_id=buffer_id,
+        instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS,
+                                                   actions)])
+
+
+def packet_out(packet_in: Any, actions: list[Any]) -> Any:
+    buffered = packet_in.buffer_id != ofp.OFP_NO_BUFFER
+    return parser.OFPPacketOut(
+        packet_in.datapath, buffer_id=packet_in.buffer_id, actions=actions,
+        in_port=packet_in.match["in_port"],
+        data=None if buffered else packet_in.data)
+
+
+@dataclass
+class Route:
+    """The first hop's messages, which wait for the others' barriers."""
+    messages: list[Any]
+    n_barriers: int = 0
+
+    def send_if_ready(self) -> None:
+        if not self.n_barriers:
+            for message in self.messages:
+                message.datapath.send_msg(message)
+
+
+class RouteFlow(OSKenApp):
+    OFP_VERSIONS = [ofp.OFP_VERSION]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # For each host, the port toward it on each switch.  Its first frame
+        # fills them in hop by hop, so the nearer switches come first.
+        self.ports: dict[str, dict[Any, int]] = defaultdict(dict)
+        self.barriers: dict[tuple[int, int], Route] = {}
+        self.versions = itertools.count(time.time_ns() // 1000)
+
+    def path(self, first: Any, fields: dict[str, Any]) -> list[Any]:
+        """In a tree, a switch is on the path if it separates the hosts."""
+        out = self.ports[fields["eth_dst"]]
+        path = [switch for switch, port
+                in self.ports[fields["eth_src"]].items()
+                if out.get(switch, port) != port]
+        return path[path.index(first):] if first in path else []
+
+    def route(self, packet_in: Any, path: list[Any],
+              fields: dict[str, Any]) -> None:
+        match = parser.OFPMatch(**fields)
+        out = self.ports[fields["eth_dst"]]
+        actions = [[parser.OFPActionOutput(out[switch])] for switch in path]
+        buffered = packet_in.buffer_id != ofp.OFP_NO_BUFFER
+
+        if MODE == "attendre":
+            version = next(self.versions)
+            command = encap(version, 1, match)
+            for hop, hop_actions in enumerate(actions):
+                if hop + 1 < len(path):
+                    hop_actions.insert(0, command)
+                hop_actions.insert(0, message_set(
+                    version, 1 if hop or buffered else 2))
+
+        route = Route([flow_mod(path[0], PRIORITY, match, actions[0],
+                                packet_in.buffer_id)])
+        if not buffered:
+            route.messages.append(packet_out(packet_in, actions[0]))
+
+        for switch, hop_actions in zip(path[:0:-1], actions[:0:-1]):
+            switch.send_msg(flow_mod(switch, PRIORITY, match, hop_actions))
+            if MODE == "barrier":
+                request = parser.OFPBarrierRequest(switch)
+                self.barriers[switch.id, switch.set_xid(request)] = route
+                route.n_barriers += 1
+                switch.send_msg(request)
+        route.send_if_ready()
+
+    @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
+    def on_connect(self, event: Any) -> None:
+        switch = event.msg.datapath
+        switch.send_msg(flow_mod(switch, 0, parser.OFPMatch(), [
+            parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_MAX)]))
+
+    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
+    def on_barrier_reply(self, event: Any) -> None:
+        route = self.barriers.pop((event.msg.datapath.id, event.msg.xid))
+        route.n_barriers -= 1
+        route.send_if_ready()
+
+    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
+    def on_packet_in(self, event: Any) -> None:
+        switch = event.msg.datapath
+        fields = learning_switch.flow_fields(packet.Packet(event.msg.data))
+        self.ports[fields["eth_src"]][switch] = event.msg.match["in_port"]
+
+        path = self.path(switch, fields) if "ip_proto" in fields else []
+        if path:
+            self.route(event.msg, path, fields)
+        else:
+            port = self.ports[fields["eth_dst"]].get(switch, ofp.OFPP_FLOOD)
+            switch.send_msg(packet_out(event.msg,
+                                       [parser.OFPActionOutput(port)]))

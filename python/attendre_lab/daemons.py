@@ -1,0 +1,83 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""Open vSwitch's daemons, taken from PATH, in a directory of their own."""
+
+import os
+import shutil
+import subprocess
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Callable
+
+
+def run(*command: str) -> str:
+    result = subprocess.run(command, text=True, capture_output=True,
+                            timeout=60)
+    if result.returncode:
+        raise RuntimeError(f"{' '.join(command)}: {result.stderr.strip()}")
+    return result.stdout
+
+
+class Daemons:
+    """They end with 'cleanup'."""
+
+    def __init__(self, directory: Path, cleanup: ExitStack) -> None:
+        self.directory = directory
+        self._cleanup = cleanup
+        self._daemons: dict[str, subprocess.Popen[bytes]] = {}
+
+    def spawn(self, name: str, *command: str) -> int:
+        """Runs a daemon until the network stops, and returns its PID."""
+        with open(self.directory / f"{name}.log", "w") as log:
+            daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL,
+                                      stdout=log, stderr=log)
+        self._daemons[name] = daemon
+        self._cleanup.callback(daemon.wait)
+        self._cleanup.callback(daemon.kill)
+        return daemon.pid
+
+    def pid(self, name: str) -> int:
+        return self._daemons[name].pid
+
+    def check_daemons(self) -> None:
+        for name, daemon in self._daemons.items():
+            if daemon.poll() is not None:
+                raise RuntimeError(f"{name} ended with status "
+                                   f"{daemon.returncode}")
+
+    def wait_until(self, what: str, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + 60
+        while not condition():
+            self.check_daemons()
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"timed out waiting for {what}")
+            time.sleep(0.05)
+
+    def start_switch(self, *command: str) -> int:
+        """Starts the database, and then ovs-vswitchd by 'command'."""
+        for variable in "RUNDIR", "LOGDIR", "DBDIR", "SYSCONFDIR":
+            os.environ[f"OVS_{variable}"] = str(self.directory)
+        os.environ["OVS_SYSLOG_METHOD"] = "null"
+
+        # A build tree has the schema beside the switch.
+        schema = Path(shutil.which("ovs-vswitchd") or "").with_name(
+            "vswitch.ovsschema")
+        run("ovsdb-tool", "create", str(self.directory / "conf.db"),
+            *([str(schema)] if schema.exists() else []))
+        self.spawn("ovsdb-server", "ovsdb-server", "--remote=punix:db.sock")
+        self.wait_until("ovsdb-server", (self.directory / "db.sock").exists)
+        run("ovs-vsctl", "--retry", "--no-wait", "init")
+        return self.spawn("ovs-vswitchd", *command, "--pidfile")

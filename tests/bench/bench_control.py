@@ -1,0 +1,151 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""One bridge on the userspace datapath: releases, flow-mods and memory."""
+
+import time
+from contextlib import contextmanager
+from functools import cache, partial
+
+import attendre_flood as flood
+import attendre_openflow as of
+from attendre_harness import vsctl
+from attendre_lab.daemons import run
+from bench_lab import Failure, alternate, check_order, load
+
+N_HELD = 100
+
+
+def probe(lab, command, n):
+    """Returns the results of a command of attendre-load, and the counters."""
+    with lab.switch("ovs-vswitchd") as switch:
+        switch.add_bridge("s1", lab.on)
+        for port, host in (1, "source"), (2, "sink"):
+            flood.add_veth(f"s1-{port}", host)
+            vsctl(f"add-port s1 s1-{port} "
+                  f"-- set Interface s1-{port} ofport_request={port}")
+        run("ovs-ofctl", "add-flow", "s1", "priority=0,actions=controller:128")
+        results = load(command, "unix:s1.mgmt", "source", "sink", n)
+        return results, lab.on and switch.counters()
+
+
+def measure_release(scale, lab):
+    results, counters = probe(lab, "release" if lab.on else "packet-out",
+                              scale.n_probes)
+    if lab.on:
+        check_order(dict(results), counters)
+        if counters["packets-released"] != N_HELD * scale.n_probes:
+            raise Failure(f"not all packets were held: {counters}")
+    for name, value in results[:-3]:
+        yield f"{N_HELD} held", f"{name}-us", value
+
+
+def measure_delays(scale, lab):
+    results, _ = probe(lab, "delays", scale.n_probes)
+    for name, value in results[:-3]:
+        yield "idle", f"{name}-us", value
+
+
+@contextmanager
+def flood_bridge(lab):
+    """Its holds do not time out, and have room for a few packets each."""
+    with lab.switch("ovs-vswitchd", "--enable-dummy"):
+        bridge = flood.FloodBridge()
+        for setting in ("timeout=3600000", "max-flows=131072",
+                        "max-bytes=1073741824"):
+            bridge.configure(f"attendre-{setting}")
+        yield bridge
+        bridge.sock.close()
+
+
+def send_flows(bridge, n_flows):
+    """Sends a packet of each flow, and reads the packet-ins that follow."""
+    for chunk in flood.chunks(flood.addresses(range(n_flows))):
+        bridge.flood(flood.frames(chunk))
+        bridge.network.wait(
+            lambda: bridge.counters()["packet-ins"] > chunk[-1] - flood.SUBNET,
+            "the packet-ins")
+        bridge.barrier()
+        bridge.packet_ins.clear()
+
+
+def expect_holds(bridge, n):
+    if (found := bridge.counters()["holds"]) != n:
+        raise Failure(f"there are {found} holds, not {n}")
+
+
+def flow_mods(n):
+    """Adds entries like those that held flows wait for, but for others."""
+    return b"".join(of.flow_mod(of.OF13, flood.flow(0x0d000000 + i),
+                                of.output(of.OF13, flood.SINK_PORT),
+                                priority=100) for i in range(n))
+
+
+def measure_flow_mods(scale, messages, lab):
+    """The messages are encoded already, and go in one write."""
+    for n_holds in 0, scale.n_holds:
+        with flood_bridge(lab) as bridge:
+            if lab.on:
+                send_flows(bridge, n_holds)
+            data = messages()
+            start = time.perf_counter()
+            bridge.send(data)
+            bridge.barrier()
+            yield (f"{n_holds} holds", "flow-mods-per-second",
+                   scale.n_flow_mods / (time.perf_counter() - start))
+            if lab.on:
+                expect_holds(bridge, n_holds)
+
+
+def measure_memory(scale, lab):
+    """Measures resident size.  A flow-mod has the held flows indexed."""
+    n = scale.n_holds
+
+    def growth(bridge, action):
+        before = bridge.memory("VmRSS")
+        action()
+        bridge.tell([flow_mods(1)])
+        expect_holds(bridge, n)
+        return (bridge.memory("VmRSS") - before) / n
+
+    with flood_bridge(lab) as bridge:
+        with_packet = growth(bridge, lambda: send_flows(bridge, n))
+        send_flows(bridge, n)   # Fills the tables of shortcuts and intakes.
+        packet = growth(bridge, lambda: send_flows(bridge, n))
+    yield "packet", "bytes", packet
+    yield "miss", "bytes", with_packet - packet
+
+    with flood_bridge(lab) as bridge:
+        yield "command", "bytes", growth(bridge, lambda: bridge.flood(
+            (flood.command(address, of.oxm_match(flood.flow(address)),
+                           flood.frame(address))
+             for address in flood.addresses(range(n))),
+            [flood.PEER_PORT])) - packet
+
+
+def plan_release(scale):
+    return alternate(scale.n_runs, partial(measure_release, scale))
+
+
+def plan_delays(scale):
+    return alternate(1, partial(measure_delays, scale), ["stock"])
+
+
+def plan_flow_mods(scale):
+    messages = cache(partial(flow_mods, scale.n_flow_mods))
+    return alternate(scale.n_runs, partial(measure_flow_mods, scale, messages))
+
+
+def plan_memory(scale):
+    return alternate(1, partial(measure_memory, scale), ["attendre"])

@@ -1,0 +1,143 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""A switch with one DPDK PMD thread, its controller, and its generator.
+
+The PMD thread has the last core.  Everything else shares the others."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+
+from attendre_harness import vsctl
+from attendre_lab.daemons import run
+from bench_lab import Failure, parse_results
+
+EAL = "--no-huge --legacy-mem --no-pci --no-shconf --no-telemetry"
+SOURCE, SINK, EAST, WEST = 1, 2, 3, 4
+SINK_MAC = "50:54:00:00:00:02"
+
+
+def memif(number, role):
+    """Returns an end of link 'number'.  Its socket is an abstract one, and so
+    belongs to the network namespace."""
+    return (f"net_memif{number}{role},id=0,role={role},socket=bench{number},"
+            "rsize=12,bsize=512")
+
+
+@contextmanager
+def dpdk_switch(lab, *wrapper):
+    cores = os.sched_getaffinity(0)
+    if len(cores) < 2:
+        raise Failure("the DPDK experiments need two cores")
+    os.sched_setaffinity(0, cores - {max(cores)})
+    try:
+        with lab.switch(*wrapper, "ovs-vswitchd") as switch:
+            run("ovs-vsctl", "set", "Open_vSwitch", ".",
+                "other_config:dpdk-init=true",
+                f"other_config:pmd-cpu-mask={1 << max(cores):x}",
+                f"other_config:dpdk-extra={EAL} -m 1024")
+            yield switch
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def add_port(bridge, number, devargs, *settings):
+    name = f"{bridge}-{number}"
+    run("ovs-vsctl", "add-port", bridge, name, "--", "set", "Interface", name,
+        "type=dpdk", f"ofport_request={number}",
+        f"options:dpdk-devargs={devargs}", *settings)
+    error = run("ovs-vsctl", "get", "Interface", name, "error").strip()
+    if error != "[]":
+        raise Failure(f"{name}: {error}")
+
+
+class Line:
+    """Bridges in a line from the generator's source to its sink, under the
+    reference controller."""
+
+    # The main thread and the PMD thread both send.  By default each has its
+    # own queue, and nothing keeps order between two queues.
+    STEERING = "other_config:tx-steering=hash"
+
+    def __init__(self, lab, switch, n_hops, *controller_options):
+        self.switch = switch
+        self.bridges = [f"s{n + 1}" for n in range(n_hops)]
+        for bridge in self.bridges:
+            switch.add_bridge(bridge, lab.on)
+        add_port(self.bridges[0], SOURCE, memif(0, "server"), self.STEERING)
+        add_port(self.bridges[-1], SINK, memif(1, "server"), self.STEERING)
+        for n in range(1, n_hops):
+            for bridge, port, role in ((f"s{n}", EAST, "server"),
+                                       (f"s{n + 1}", WEST, "client")):
+                add_port(bridge, port, memif(n + 1, role), self.STEERING,
+                         "options:n_rxq=2", "other_config:attendre-peer=true")
+
+        self.start_generator()
+        switch.spawn("controller", "ovs-attendre-controller",
+                     "--mode=" + ("attendre" if lab.on else "openflow"),
+                     "--unixctl=controller.ctl", "--lldp-interval=500",
+                     *controller_options, "punix:controller.sock")
+        switch.wait_until("the controller",
+                          (switch.directory / "controller.sock").exists)
+        for bridge in self.bridges:
+            vsctl(f"set-controller {bridge} unix:controller.sock")
+
+    def start_generator(self):
+        with open("generator.log", "w") as log:
+            self.generator = subprocess.Popen(
+                ["attendre-load", "flows", *EAL.split(), "-m", "64",
+                 "-l", str(max(os.sched_getaffinity(0))), "--log-level=0",
+                 f"--vdev={memif(0, 'client')}",
+                 f"--vdev={memif(1, 'client')}"],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log,
+                text=True)
+        self.switch.cleanup.callback(self.generator.communicate)
+        self.switch.cleanup.callback(self.generator.kill)
+
+    def ask(self, command):
+        return run("ovs-appctl", "-t",
+                   str(self.switch.directory / "controller.ctl"), command)
+
+    def order(self, order):
+        print(order, file=self.generator.stdin, flush=True)
+
+    def result(self):
+        line = self.generator.stdout.readline()
+        if not line:
+            raise Failure("the generator ended")
+        return dict(parse_results(line))
+
+    def is_ready(self):
+        self.order("greet")
+        self.result()
+        switches = self.ask("switches")
+        return (switches.count("settling=0") == len(self.bridges)
+                and self.ask("links").count("->") == 2 * len(self.bridges) - 2
+                and f":{SOURCE} edge" in self.ask("ports")
+                and SINK_MAC in self.ask("hosts"))
+
+    def reset(self):
+        """Waits out any backlog, and deletes the flows that were set up."""
+        counts = [None]
+
+        def is_quiet():
+            counts.append(self.ask("counters").split("packet-ins-lldp")[0])
+            return len(set(counts[-3:])) == 1
+
+        self.switch.wait_until("the controller to catch up", is_quiet)
+        for bridge in self.bridges:
+            run("ovs-ofctl", "del-flows", bridge, f"udp,dl_dst={SINK_MAC}")
+        self.switch.network.flush_cache()
+        self.switch.wait_until("discovery", self.is_ready)

@@ -1,0 +1,126 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""What the experiments share: the two builds, and a switch to run one in."""
+
+import os
+import subprocess
+import tempfile
+from collections import namedtuple
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
+
+import attendre_harness as harness
+from attendre_lab.daemons import Daemons, run
+from attendre_lab.linux import network_namespace
+
+VARIANTS = "stock", "attendre"
+
+# One run of one variant.  'measure' takes a Lab, and yields tuples of a case,
+# a metric and a value.
+Step = namedtuple("Step", "variant run measure")
+
+
+class Failure(Exception):
+    """The switch broke a promise, or a measurement is void."""
+
+
+def alternate(n_runs, measure, variants=VARIANTS):
+    """The order flips from run to run, so that drift favors neither."""
+    return [Step(variant, number + 1, measure) for number in range(n_runs)
+            for variant in (variants[::-1] if number % 2 else variants)]
+
+
+def parse_results(text):
+    """Yields the pairs of a name and a number that attendre-load prints."""
+    words = text.split()
+    return zip(words[::2], map(float, words[1::2]))
+
+
+def check_order(tally, counters):
+    """P2 and P3 hold unless a hold has timed out or met a limit."""
+    excused = any(counters[name] for name in (
+        "holds-timed-out", "max-flows-reached", "max-packets-reached",
+        "max-bytes-reached"))
+    if tally["doubled"] or (tally["reordered"] and not excused):
+        raise Failure(f"P2 or P3 is broken: {tally}")
+
+
+class Lab:
+    """The setting of one Step."""
+
+    def __init__(self, builds, step, directory, progress):
+        self.variant, self.run = step.variant, step.run
+        self.on = step.variant == "attendre"
+        self.directory, self.progress = directory, progress
+
+        # Only the switch differs between the variants.
+        ours = builds["attendre"]
+        switch = ours if self.on else builds["stock"]
+        self.path = [switch / "vswitchd", ours / "utilities", ours / "ovsdb",
+                     ours / "tests" / "bench"]
+
+    def __enter__(self):
+        self.old_path = os.environ["PATH"]
+        os.environ["PATH"] = ":".join([*map(str, self.path), self.old_path])
+        return self
+
+    def __exit__(self, *_):
+        os.environ["PATH"] = self.old_path
+
+    def new_directory(self):
+        """Returns an unused name, short enough for sockets."""
+        return Path(tempfile.mkdtemp(dir=self.directory)) / "s"
+
+    @contextmanager
+    def switch(self, *command):
+        """Runs ovs-vswitchd by 'command', in a new network namespace."""
+        directory = self.new_directory()
+        directory.mkdir()
+        with network_namespace(), chdir(directory), ExitStack() as cleanup:
+            run("ip", "link", "set", "lo", "up")
+            switch = Switch(directory, cleanup, command)
+            yield switch
+            switch.check_daemons()
+
+
+class Switch(Daemons):
+    def __init__(self, directory, cleanup, command):
+        super().__init__(directory, cleanup)
+        self.cleanup = cleanup
+        pid = self.start_switch(*command, "--disable-system")
+        self.wait_until("ovs-vswitchd",
+                        (directory / f"ovs-vswitchd.{pid}.ctl").exists)
+        self.network = harness.Network()
+        cleanup.callback(self.network.control.close)
+        self.appctl = self.network.appctl
+
+    def add_bridge(self, name, on):
+        harness.vsctl(f"add-br {name} -- set Bridge {name} fail_mode=secure "
+                      f"other_config:datapath-id={int(name[1:]):016x} "
+                      "datapath_type=netdev "
+                      + "other_config:attendre=true" * on)
+
+    def counters(self):
+        """Returns Attendre's, summed over the bridges."""
+        return harness.parse_counters(self.appctl("attendre/show"))
+
+
+def load(*arguments):
+    """Runs attendre-load to its end, and returns its results."""
+    done = subprocess.run(["attendre-load", *map(str, arguments)], text=True,
+                          capture_output=True, timeout=600)
+    if done.returncode:
+        raise Failure(done.stderr.strip())
+    return list(parse_results(done.stdout))
