@@ -23,6 +23,7 @@
 #include "attendre-budget.h"
 #include "attendre-packet.h"
 #include "attendre-states.h"
+#include "flow.h"
 #include "hash.h"
 #include "ovs-atomic.h"
 #include "random.h"
@@ -46,7 +47,7 @@ buffer_destroy(struct attendre_buffers *buffers,
                struct attendre_buffer *buffer)
 {
     attendre_packet_destroy(attendre_buffers_take(buffers, buffer));
-    attendre_budget_refund(buffers->states->bytes, buffer->in_port,
+    attendre_budget_refund(buffers->states->bytes, u16_to_ofp(buffer->in_port),
                            ATTENDRE_BUFFER_COST);
     hmap_remove(&buffers->by_id, &buffer->id_node);
     ovs_list_remove(&buffer->linger_node);
@@ -89,7 +90,7 @@ attendre_buffers_add(struct attendre_buffers *buffers,
     struct attendre_buffer *buffer = xzalloc(sizeof *buffer);
 
     buffer->id = next_id(buffers);
-    buffer->in_port = packet->in_port;
+    buffer->in_port = ofp_to_u16(packet->in_port);
     buffer->numbered = numbered;
     buffer->packet = packet;
     buffer->hold = hold;
@@ -97,7 +98,7 @@ attendre_buffers_add(struct attendre_buffers *buffers,
     hmap_insert(&buffers->by_id, &buffer->id_node, hash_int(buffer->id, 0));
     hmap_insert(&buffers->by_bytes, &buffer->bytes_node,
                 hash_bytes(packet->data, packet->size, buffers->basis));
-    attendre_budget_charge(buffers->states->bytes, buffer->in_port,
+    attendre_budget_charge(buffers->states->bytes, packet->in_port,
                            ATTENDRE_BUFFER_COST);
     attendre_states_charge(buffers->states, packet);
     return buffer;
@@ -181,7 +182,7 @@ attendre_buffers_find_bytes(const struct attendre_buffers *buffers,
                              &buffers->by_bytes) {
         if (buffer->packet->size == size
             && !memcmp(buffer->packet->data, data, size)
-            && (!best || buffer->in_port == in_port)) {
+            && (!best || buffer->packet->in_port == in_port)) {
             best = buffer;
         }
     }

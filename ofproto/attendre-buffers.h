@@ -44,7 +44,7 @@ struct attendre_buffer {
     struct attendre_packet *packet; /* NULL once used. */
 
     uint32_t id;                    /* Neither 0 nor UINT32_MAX. */
-    ofp_port_t in_port;
+    uint16_t in_port;               /* Half the size of an ofp_port_t. */
     bool detached : 1;              /* Its hold has ended. */
     bool numbered : 1;              /* May a controller learn 'id'? */
     bool claimed : 1;               /* Named by a message in progress. */

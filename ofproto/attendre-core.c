@@ -526,8 +526,8 @@ open_on_buffer(struct attendre_core *core,
            : NULL);
 
     if (hold) {
-        hold->timeout = arrival->buffer_timeout;
-        attendre_hold_join_entry(core, hold, arrival->buffer_action);
+        attendre_hold_join_entry(core, hold, arrival->buffer_action,
+                                 arrival->buffer_timeout);
         attendre_hold_reconsider(core, hold);
     }
     return hold;

@@ -42,18 +42,11 @@ COVERAGE_DEFINE(attendre_flow_visit);
 /* The flows, hashed with their table under the whole bytes of some match's
  * mask.  An index learns of new flows only when it is next used, so a packet
  * pays nothing for it, and a flow-mod pays for each flow at most once. */
-struct flow_index {
+struct attendre_index {
     struct ovs_list list_node;          /* In 'indexes'. */
     struct flow_wildcards masks[2];     /* By is_fragment(). */
     struct hindex nodes;
     uint64_t serial;                    /* Has the records up to this one. */
-};
-
-struct attendre_index_node {
-    struct hindex_node node;            /* In 'index->nodes'. */
-    struct attendre_index_node *next;   /* In 'record->index_nodes'. */
-    struct flow_index *index;
-    struct attendre_flow *record;
 };
 
 /* The fields that tell flows apart, by is_fragment(). */
@@ -152,25 +145,45 @@ record_matches(const struct attendre_flow *record, const struct flow *flow,
 
 #define INDEX_NODE_COST attendre_block_cost(sizeof(struct attendre_index_node))
 
+static struct attendre_index_node *
+index_node_create(struct attendre_flows *flows, struct attendre_flow *record)
+{
+    struct attendre_index_node *node = &record->index_node;
+
+    if (node->index) {
+        node = xmalloc(sizeof *node);
+        node->next = record->index_node.next;
+        record->index_node.next = node;
+        attendre_budget_charge(flows->bytes, attendre_flow_in_port(record),
+                               INDEX_NODE_COST);
+    }
+    node->record = record;
+    return node;
+}
+
 static void
 index_node_destroy(struct attendre_flows *flows,
                    struct attendre_index_node *node)
 {
-    struct attendre_index_node **link = &node->record->index_nodes;
+    struct attendre_index_node *prev = &node->record->index_node;
 
-    while (*link != node) {
-        link = &(*link)->next;
+    hindex_remove(&node->index->nodes, &node->node);
+    if (node == prev) {
+        node->index = NULL;
+        return;
     }
-    *link = node->next;
 
+    while (prev->next != node) {
+        prev = prev->next;
+    }
+    prev->next = node->next;
     attendre_budget_refund(flows->bytes, attendre_flow_in_port(node->record),
                            INDEX_NODE_COST);
-    hindex_remove(&node->index->nodes, &node->node);
     free(node);
 }
 
 static void
-index_destroy(struct attendre_flows *flows, struct flow_index *index)
+index_destroy(struct attendre_flows *flows, struct attendre_index *index)
 {
     struct attendre_index_node *node;
 
@@ -198,13 +211,13 @@ whole_bytes(uint64_t key, uint64_t wanted)
     return key;
 }
 
-static struct flow_index *
+static struct attendre_index *
 index_get(struct attendre_flows *flows, const struct minimask *minimask)
 {
     const uint64_t *wanted = miniflow_get_values(&minimask->masks);
     const uint64_t *key = (const uint64_t *) &key_masks[false];
     struct flow_wildcards mask;
-    struct flow_index *index;
+    struct attendre_index *index;
     size_t i;
 
     flow_wildcards_init_catchall(&mask);
@@ -221,7 +234,7 @@ index_get(struct attendre_flows *flows, const struct minimask *minimask)
 
     if (ovs_list_size(&flows->indexes) >= MAX_INDEXES) {
         index_destroy(flows, CONTAINER_OF(ovs_list_front(&flows->indexes),
-                                          struct flow_index, list_node));
+                                          struct attendre_index, list_node));
     }
     index = xzalloc(sizeof *index);
     index->masks[false] = mask;
@@ -232,7 +245,7 @@ index_get(struct attendre_flows *flows, const struct minimask *minimask)
 }
 
 static uint32_t
-index_hash(const struct flow_index *index, const struct flow *flow,
+index_hash(const struct attendre_index *index, const struct flow *flow,
            bool fragment)
 {
     return masked_hash(flow, &index->masks[fragment], fragment);
@@ -247,29 +260,27 @@ index_table(const struct attendre_flow *record)
 }
 
 static void
-index_catch_up(struct flow_index *index, struct attendre_flows *flows)
+index_catch_up(struct attendre_index *index, struct attendre_flows *flows)
 {
     struct attendre_flow *record;
+
+    /* Each node in a bucket's chain costs a cache miss, so keep them short. */
+    hindex_reserve(&index->nodes, 4 * hmap_count(&flows->by_key));
 
     LIST_FOR_EACH_REVERSE (record, age_node, &flows->by_age) {
         if (record->serial <= index->serial) {
             break;
         }
 
-        struct attendre_index_node *node = xmalloc(sizeof *node);
+        struct attendre_index_node *node = index_node_create(flows, record);
         struct flow sample;
 
         COVERAGE_INC(attendre_flow_visit);
         miniflow_expand(&record->sample, &sample);
         node->index = index;
-        node->record = record;
-        node->next = record->index_nodes;
-        record->index_nodes = node;
         hindex_insert(&index->nodes, &node->node,
                       index_hash(index, &sample, is_fragment(&sample))
                       + index_table(record));
-        attendre_budget_charge(flows->bytes, sample.in_port.ofp_port,
-                               INDEX_NODE_COST);
     }
     index->serial = flows->serial;
 }
@@ -291,6 +302,7 @@ attendre_flows_init(struct attendre_flows *flows,
     ovs_list_init(&flows->indexes);
     flows->serial = 0;
     flows->n_fragments = 0;
+    flows->n_spanning = 0;
     flows->bytes = bytes;
 }
 
@@ -298,7 +310,7 @@ attendre_flows_init(struct attendre_flows *flows,
 void
 attendre_flows_destroy(struct attendre_flows *flows)
 {
-    struct flow_index *index;
+    struct attendre_index *index;
 
     LIST_FOR_EACH_SAFE (index, list_node, &flows->indexes) {
         index_destroy(flows, index);
@@ -344,6 +356,7 @@ attendre_flows_add(struct attendre_flows *flows, const struct flow *flow_,
     record->serial = ++flows->serial;
     record->place = place;
     flows->n_fragments += is_fragment(&flow);
+    flows->n_spanning += index_table(record) == SEVERAL_TABLES;
     attendre_budget_charge(flows->bytes, flow.in_port.ofp_port,
                            record_cost(record));
     return record;
@@ -353,14 +366,18 @@ void
 attendre_flows_remove(struct attendre_flows *flows,
                       struct attendre_flow *record)
 {
-    while (record->index_nodes) {
-        index_node_destroy(flows, record->index_nodes);
+    while (record->index_node.next) {
+        index_node_destroy(flows, record->index_node.next);
+    }
+    if (record->index_node.index) {
+        index_node_destroy(flows, &record->index_node);
     }
     attendre_budget_refund(flows->bytes, attendre_flow_in_port(record),
                            record_cost(record));
     if (MINIFLOW_GET_U8(&record->sample, nw_frag) & FLOW_NW_FRAG_ANY) {
         flows->n_fragments--;
     }
+    flows->n_spanning -= index_table(record) == SEVERAL_TABLES;
     hmap_remove(&flows->by_key, &record->key_node);
     ovs_list_remove(&record->age_node);
     free(record);
@@ -395,31 +412,26 @@ struct record_array {
     size_t n, allocated;
 };
 
-/* Adds to 'found' the records with 'hash' in 'index' that are fragments just
- * if 'fragment' is true, and could hit 'match' in table 'table_id'. */
+/* Adds to 'found' the records that could hit 'match' in table 'table_id',
+ * among those that 'index' has under 'fragment' and 'table'. */
 static void
-collect_matches(const struct flow_index *index, uint32_t hash, bool fragment,
-                uint8_t table_id, const struct match *match,
-                struct record_array *found)
+collect_matches(const struct attendre_index *index, bool fragment,
+                unsigned int table, uint8_t table_id,
+                const struct match *match, struct record_array *found)
 {
-    const unsigned int tables[] = { table_id, SEVERAL_TABLES };
+    struct attendre_index_node *node;
 
-    for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
-        struct attendre_index_node *node;
+    HINDEX_FOR_EACH_WITH_HASH (node, node,
+                               index_hash(index, &match->flow, fragment)
+                               + table, &index->nodes) {
+        struct attendre_flow *record = node->record;
+        struct flow_wildcards mask;
 
-        HINDEX_FOR_EACH_WITH_HASH (node, node, hash + tables[i],
-                                   &index->nodes) {
-            struct attendre_flow *record = node->record;
-            struct flow_wildcards mask;
-
-            flow_wildcards_and(&mask, &match->wc, &key_masks[fragment]);
-            if (!record_matches(record, &match->flow, &mask, fragment)
-                || index_table(record) != tables[i]
-                || table_id < record->place.table_id
-                || table_id > record->place.last_table_id) {
-                continue;
-            }
-
+        flow_wildcards_and(&mask, &match->wc, &key_masks[fragment]);
+        if (record_matches(record, &match->flow, &mask, fragment)
+            && index_table(record) == table
+            && table_id >= record->place.table_id
+            && table_id <= record->place.last_table_id) {
             if (found->n >= found->allocated) {
                 found->records = x2nrealloc(found->records, &found->allocated,
                                             sizeof *found->records);
@@ -439,14 +451,18 @@ attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
     struct record_array found = { .records = NULL };
 
     if (!hmap_is_empty(&flows->by_key)) {
-        struct flow_index *index = index_get(flows, minimatch->mask);
+        struct attendre_index *index = index_get(flows, minimatch->mask);
         struct match match;
 
         index_catch_up(index, flows);
         minimatch_expand(minimatch, &match);
         for (int fragment = 0; fragment <= !!flows->n_fragments; fragment++) {
-            collect_matches(index, index_hash(index, &match.flow, fragment),
-                            fragment, table_id, &match, &found);
+            collect_matches(index, fragment, table_id, table_id, &match,
+                            &found);
+            if (flows->n_spanning) {
+                collect_matches(index, fragment, SEVERAL_TABLES, table_id,
+                                &match, &found);
+            }
         }
     }
     *n = found.n;

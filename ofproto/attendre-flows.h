@@ -30,13 +30,13 @@
 #include <stdint.h>
 
 #include "flow.h"
+#include "hindex.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
 #include "openvswitch/types.h"
 
 struct attendre_budget;
 struct attendre_hold;
-struct attendre_index_node;
 struct match;
 struct minimatch;
 
@@ -46,10 +46,18 @@ struct attendre_place {
     uint8_t last_table_id;      /* ...and misses led it this far. */
 };
 
+/* A record's place in one index. */
+struct attendre_index_node {
+    struct hindex_node node;
+    struct attendre_index *index;       /* NULL if the node is not in use. */
+    struct attendre_flow *record;
+    struct attendre_index_node *next;   /* The record's next node. */
+};
+
 struct attendre_flow {
     struct hmap_node key_node;  /* In 'by_key'. */
     struct ovs_list age_node;   /* In 'by_age'. */
-    struct attendre_index_node *index_nodes;
+    struct attendre_index_node index_node;  /* Most need just this one. */
     uint64_t serial;            /* Higher in newer records. */
     struct attendre_place place;
 
@@ -67,6 +75,7 @@ struct attendre_flows {
     struct ovs_list indexes;    /* Most recently used last. */
     uint64_t serial;
     size_t n_fragments;
+    size_t n_spanning;          /* Whose lookup went through several tables. */
     struct attendre_budget *bytes;
 };
 

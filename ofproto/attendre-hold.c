@@ -43,10 +43,10 @@ hold_size(enum attendre_hold_kind kind)
                                          : sizeof(struct attendre_hold));
 }
 
-static struct hmap_node *
-buffer_node(struct attendre_hold *hold)
+static struct attendre_buffer_hold *
+buffer_hold_cast(const struct attendre_hold *hold)
 {
-    return &CONTAINER_OF(hold, struct attendre_buffer_hold, up)->node;
+    return CONTAINER_OF(hold, struct attendre_buffer_hold, up);
 }
 
 static void
@@ -56,14 +56,18 @@ set_timer(struct attendre_core *core, struct attendre_hold *hold,
     heap_change(&core->timers, &hold->timer, LLONG_MAX - when);
 }
 
-static long long int
-deadline(const struct attendre_core *core, const struct attendre_hold *hold)
+/* Returns when 'hold' times out, or falls idle if it is relaying. */
+long long int
+attendre_hold_deadline(const struct attendre_core *core,
+                       const struct attendre_hold *hold)
 {
     if (hold->state == ATTENDRE_RELAYING) {
         return hold->relayed + MAX(core->settings.timeout, MIN_RELAY_IDLE_MS);
+    } else if (hold->kind == ATTENDRE_HOLD_BUFFER
+               && buffer_hold_cast(hold)->timeout) {
+        return hold->opened + buffer_hold_cast(hold)->timeout;
     }
-    return hold->opened + (hold->timeout ? hold->timeout
-                                         : core->settings.timeout);
+    return hold->opened + core->settings.timeout;
 }
 
 bool
@@ -184,10 +188,12 @@ mark_hits(struct attendre_core *core, struct attendre_hold *hold)
 /* Makes 'hold' the one that the "buffer" action 'buffer_action' adds to. */
 void
 attendre_hold_join_entry(struct attendre_core *core,
-                         struct attendre_hold *hold, uint64_t buffer_action)
+                         struct attendre_hold *hold, uint64_t buffer_action,
+                         unsigned int timeout)
 {
+    buffer_hold_cast(hold)->timeout = timeout;
     hold->buffer_action = buffer_action;
-    hmap_insert(&core->buffer_holds, buffer_node(hold),
+    hmap_insert(&core->buffer_holds, &buffer_hold_cast(hold)->node,
                 hash_uint64(buffer_action));
 }
 
@@ -196,7 +202,7 @@ void
 attendre_hold_leave_entry(struct attendre_core *core,
                           struct attendre_hold *hold)
 {
-    hmap_remove(&core->buffer_holds, buffer_node(hold));
+    hmap_remove(&core->buffer_holds, &buffer_hold_cast(hold)->node);
     hold->buffer_action = 0;
 
     if (hold->state == ATTENDRE_WAITING) {
@@ -388,7 +394,7 @@ attendre_hold_destroy(struct attendre_core *core, struct attendre_hold *hold)
     }
     remove_cover(core, hold);
     if (hold->buffer_action) {
-        hmap_remove(&core->buffer_holds, buffer_node(hold));
+        hmap_remove(&core->buffer_holds, &buffer_hold_cast(hold)->node);
     }
 
     while (hold->n_packets) {
@@ -444,7 +450,7 @@ attendre_hold_schedule_drain(struct attendre_core *core,
         hold->relayed = core->now;
         core->n_relays++;
         heap_insert(&core->timers, &hold->timer,
-                    LLONG_MAX - deadline(core, hold));
+                    LLONG_MAX - attendre_hold_deadline(core, hold));
     } else {
         attendre_hold_destroy(core, hold);
     }
@@ -472,7 +478,7 @@ void
 attendre_hold_reconsider(struct attendre_core *core,
                          struct attendre_hold *hold)
 {
-    long long int when = deadline(core, hold);
+    long long int when = attendre_hold_deadline(core, hold);
     bool question_due = false;
 
     if (!ovs_list_is_empty(&hold->ties)
@@ -508,7 +514,7 @@ attendre_hold_reconsider(struct attendre_core *core,
 void
 attendre_hold_expire(struct attendre_core *core, struct attendre_hold *hold)
 {
-    long long int when = deadline(core, hold);
+    long long int when = attendre_hold_deadline(core, hold);
 
     if (hold->state == ATTENDRE_RELAYING) {
         if (when > core->now) {

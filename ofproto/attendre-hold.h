@@ -77,9 +77,7 @@ struct attendre_hold {
     bool ruled : 1;             /* The flow no longer misses. */
     bool may_relay : 1;
 
-    unsigned int timeout;       /* In ms, or 0 for the bridge's. */
     long long int opened;
-
     struct ovs_list packets;
     uint32_t n_packets;
     uint32_t n_promised;        /* To its open intakes. */
@@ -105,6 +103,7 @@ struct attendre_hold {
 /* A hold of kind ATTENDRE_HOLD_BUFFER. */
 struct attendre_buffer_hold {
     struct attendre_hold up;
+    unsigned int timeout;       /* In ms, or 0 for the bridge's. */
     struct hmap_node node;      /* In the core's 'buffer_holds'. */
 };
 
@@ -118,6 +117,8 @@ void attendre_hold_end(struct attendre_core *, struct attendre_hold *,
                        enum attendre_ending);
 void attendre_hold_destroy(struct attendre_core *, struct attendre_hold *);
 
+long long int attendre_hold_deadline(const struct attendre_core *,
+                                     const struct attendre_hold *);
 void attendre_hold_reconsider(struct attendre_core *, struct attendre_hold *);
 void attendre_hold_expire(struct attendre_core *, struct attendre_hold *);
 
@@ -146,7 +147,7 @@ void attendre_hold_untie_through(struct attendre_core *,
 void attendre_hold_mark(struct attendre_core *, struct attendre_hold *,
                         struct attendre_entry *);
 void attendre_hold_join_entry(struct attendre_core *, struct attendre_hold *,
-                              uint64_t buffer_action);
+                              uint64_t buffer_action, unsigned int timeout);
 void attendre_hold_leave_entry(struct attendre_core *, struct attendre_hold *);
 
 void attendre_flow_lookup(const struct attendre_core *,

@@ -42,8 +42,8 @@ struct attendre_packet {
     uint32_t rss_hash;
     ovs_be32 packet_type;
     uint32_t size;
-    uint16_t md_size;
     ofp_port_t in_port;
+    uint16_t md_size;
     uint16_t mru;               /* For the kernel, if it reassembled this. */
     uint8_t data[];             /* 'size' bytes, then 'md_size' of metadata. */
 };

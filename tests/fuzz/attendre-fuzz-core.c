@@ -613,12 +613,9 @@ run_timers(void)
     attendre_core_run(core);
     ovs_assert(attendre_core_next_timeout(core) > core->now);
     LIST_FOR_EACH (hold, list_node, &core->holds) {
-        long long int timeout = (hold->timeout ? hold->timeout
-                                               : core->settings.timeout);
-
         ovs_assert(hold->state != ATTENDRE_WAITING
                    || (attendre_core_next_timeout(core)
-                       <= hold->opened + timeout));
+                       <= attendre_hold_deadline(core, hold)));
     }
 }
 
