@@ -26,6 +26,7 @@
 #include "flow.h"
 #include "packets.h"
 
+COVERAGE_DEFINE(attendre_cache_check);
 COVERAGE_DEFINE(attendre_cache_sweep);
 
 static enum attendre_cache_class
@@ -49,10 +50,19 @@ clear_summary(struct attendre_cache *cache)
 
 void
 attendre_cache_init(struct attendre_cache *cache)
+    OVS_NO_THREAD_SAFETY_ANALYSIS
 {
     clear_summary(cache);
     atomic_init(&cache->epoch, 1);
     atomic_count_init(&cache->n_sweeping, 0);
+    ovs_mutex_init(&cache->mutex);
+    cache->n_added = cache->n_checked = 0;
+}
+
+void
+attendre_cache_destroy(struct attendre_cache *cache)
+{
+    ovs_mutex_destroy(&cache->mutex);
 }
 
 static uint8_t
@@ -64,30 +74,41 @@ read_epoch(const atomic_uint8_t *epoch)
     return value;
 }
 
-bool
-attendre_cache_was_used(const struct attendre_cache_use *use)
+static void
+remember_flow(struct attendre_cache_use *use, uint32_t ukey_hash)
 {
-    bool ever;
+    bool more_flows;
 
-    atomic_read_relaxed(CONST_CAST(atomic_bool *, &use->ever), &ever);
-    return ever;
+    for (size_t i = 0; ukey_hash && i < ARRAY_SIZE(use->flows); i++) {
+        uint32_t old;
+
+        atomic_read_relaxed(&use->flows[i], &old);
+        if ((!old && atomic_compare_exchange_strong(&use->flows[i], &old,
+                                                    ukey_hash))
+            || old == ukey_hash) {
+            return;
+        }
+    }
+
+    atomic_read_relaxed(&use->more_flows, &more_flows);
+    if (!more_flows) {
+        atomic_store(&use->more_flows, true);
+    }
 }
 
-/* A lookup in 'table_id' is going to be cached.  It ended at 'priority', at
- * the entry with 'use'. */
+/* 'lookup' has ended at the entry with 'use'. */
 void
-attendre_cache_note(struct attendre_cache *cache, uint8_t table_id,
-                    ovs_be16 dl_type, int priority,
+attendre_cache_note(struct attendre_cache *cache,
+                    const struct attendre_cached_lookup *lookup,
                     struct attendre_cache_use *use)
 {
-    enum attendre_cache_class class = classify(dl_type);
-    atomic_int *lowest = &cache->tables[table_id].lowest[class];
+    enum attendre_cache_class class = classify(lookup->dl_type);
+    atomic_int *lowest = &cache->tables[lookup->table_id].lowest[class];
+    int priority = lookup->priority;
     uint8_t epoch;
     int old;
 
-    if (!attendre_cache_was_used(use)) {
-        atomic_store_relaxed(&use->ever, true);
-    }
+    remember_flow(use, lookup->ukey_hash);
 
     /* A sweep can begin between the read and the store. */
     while ((epoch = read_epoch(&cache->epoch))
@@ -106,6 +127,44 @@ void
 attendre_cache_outdate(struct attendre_cache *cache, uint8_t table_id)
 {
     atomic_store(&cache->tables[table_id].stale, true);
+}
+
+/* The datapath flow with 'ukey_hash' may be stale, by its lookup in
+ * 'table_id'. */
+void
+attendre_cache_suspect_flow(struct attendre_cache *cache, uint8_t table_id,
+                            uint32_t ukey_hash)
+{
+    ovs_mutex_lock(&cache->mutex);
+    if (cache->n_added - cache->n_checked < ATTENDRE_MAX_SUSPECTS) {
+        cache->suspects[cache->n_added++ % ATTENDRE_MAX_SUSPECTS] = ukey_hash;
+    } else {
+        attendre_cache_outdate(cache, table_id);
+    }
+    ovs_mutex_unlock(&cache->mutex);
+}
+
+/* Likewise for all that end at the entry with 'use'. */
+void
+attendre_cache_suspect(struct attendre_cache *cache, uint8_t table_id,
+                       struct attendre_cache_use *use)
+{
+    bool more_flows;
+
+    atomic_read(&use->more_flows, &more_flows);
+    if (more_flows) {
+        attendre_cache_outdate(cache, table_id);
+        return;
+    }
+
+    for (size_t i = 0; i < ARRAY_SIZE(use->flows); i++) {
+        uint32_t ukey_hash;
+
+        atomic_read(&use->flows[i], &ukey_hash);
+        if (ukey_hash) {
+            attendre_cache_suspect_flow(cache, table_id, ukey_hash);
+        }
+    }
 }
 
 /* During a sweep the summary is incomplete. */
@@ -169,6 +228,31 @@ attendre_cache_is_used(struct attendre_cache *cache,
     return read_epoch(&cache->epoch) != epoch;
 }
 
+/* Evicts the suspects that are stale before it returns. */
+void
+attendre_cache_check_suspects(struct attendre_cache *cache,
+                              struct udpif *udpif)
+{
+    uint32_t hashes[ATTENDRE_MAX_SUSPECTS];
+    uint64_t end;
+    size_t n = 0;
+
+    ovs_mutex_lock(&cache->mutex);
+    for (end = cache->n_checked; end < cache->n_added; end++) {
+        hashes[n++] = cache->suspects[end % ATTENDRE_MAX_SUSPECTS];
+    }
+    ovs_mutex_unlock(&cache->mutex);
+
+    if (n) {
+        COVERAGE_ADD(attendre_cache_check, n);
+        udpif_evict_stale_flows(udpif, hashes, n);
+
+        ovs_mutex_lock(&cache->mutex);
+        cache->n_checked = MAX(cache->n_checked, end);
+        ovs_mutex_unlock(&cache->mutex);
+    }
+}
+
 /* Evicts every stale datapath flow before it returns.  Translating the others
  * builds the summary anew. */
 void
@@ -180,7 +264,7 @@ attendre_cache_sweep(struct attendre_cache *cache, struct udpif *udpif)
 
     atomic_store(&cache->epoch, read_epoch(&cache->epoch) % UINT8_MAX + 1);
     clear_summary(cache);
-    udpif_evict_stale_flows(udpif);
+    udpif_evict_stale_flows(udpif, NULL, 0);
 
     atomic_thread_fence(memory_order_seq_cst);
     atomic_count_dec(&cache->n_sweeping);

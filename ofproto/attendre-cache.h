@@ -19,11 +19,14 @@
 
 /* Keeps a command from being outrun by a datapath flow that is cached already.
  *
- * The cure is to translate every datapath flow at once and evict the stale
- * ones.  That is dear, so this keeps a summary of what has been cached, which
- * shows that under a reactive controller it is rarely needed: for each table,
- * the lowest priority that a cached lookup ended at, and for each entry,
- * whether one ended there.
+ * The cure is to translate datapath flows again at once, and evict the stale
+ * ones.  An entry remembers a few of the datapath flows that end at it.  When
+ * it changes or is hidden, they become suspects, and only they are checked.
+ *
+ * Where that is not enough, a sweep checks every datapath flow.  That is dear,
+ * so this keeps a summary of what has been cached, which shows that under a
+ * reactive controller it is rarely needed: for each table, the lowest priority
+ * that a cached lookup ended at, and for each entry, whether one ended there.
  *
  * Thread-safe. */
 
@@ -32,6 +35,7 @@
 
 #include "openvswitch/types.h"
 #include "ovs-atomic.h"
+#include "ovs-thread.h"
 
 struct cls_rule;
 struct udpif;
@@ -54,31 +58,55 @@ struct attendre_cache_table {
 
 /* Part of each entry.  Starts out zeroed. */
 struct attendre_cache_use {
-    atomic_bool ever;           /* A cached lookup has ended at the entry. */
-    atomic_uint8_t epochs[ATTENDRE_CACHE_N_CLASSES];    /* When it last did. */
+    /* The ukey hashes of the datapath flows that have ended at the entry. */
+    atomic_uint32_t flows[4];   /* The unused ones are 0, and come last. */
+    atomic_bool more_flows;     /* There have been others. */
+
+    atomic_uint8_t epochs[ATTENDRE_CACHE_N_CLASSES];    /* When one did. */
 };
+
+#define ATTENDRE_MAX_SUSPECTS 1024
 
 struct attendre_cache {
     struct attendre_cache_table tables[UINT8_MAX + 1];
     atomic_uint8_t epoch;       /* Never 0.  Changes with each sweep. */
     atomic_count n_sweeping;
+
+    /* A ring of ukey hashes.  They stay until their check is over. */
+    struct ovs_mutex mutex;
+    uint32_t suspects[ATTENDRE_MAX_SUSPECTS] OVS_GUARDED;
+    uint64_t n_added OVS_GUARDED;
+    uint64_t n_checked OVS_GUARDED;
+};
+
+/* A lookup that is going to be part of a datapath flow. */
+struct attendre_cached_lookup {
+    uint32_t ukey_hash;
+    ovs_be16 dl_type;
+    uint8_t table_id;
+    int priority;               /* -1 for no match. */
 };
 
 void attendre_cache_init(struct attendre_cache *);
+void attendre_cache_destroy(struct attendre_cache *);
 
-void attendre_cache_note(struct attendre_cache *, uint8_t table_id,
-                         ovs_be16 dl_type, int priority,
+void attendre_cache_note(struct attendre_cache *,
+                         const struct attendre_cached_lookup *,
                          struct attendre_cache_use *);
+void attendre_cache_suspect_flow(struct attendre_cache *, uint8_t table_id,
+                                 uint32_t ukey_hash);
+void attendre_cache_suspect(struct attendre_cache *, uint8_t table_id,
+                            struct attendre_cache_use *);
 void attendre_cache_outdate(struct attendre_cache *, uint8_t table_id);
 
 bool attendre_cache_is_stale(struct attendre_cache *, uint8_t table_id);
 bool attendre_cache_has_below(struct attendre_cache *, uint8_t table_id,
                               const struct cls_rule *);
-bool attendre_cache_was_used(const struct attendre_cache_use *);
 bool attendre_cache_is_used(struct attendre_cache *,
                             const struct attendre_cache_use *,
                             const struct cls_rule *);
 
+void attendre_cache_check_suspects(struct attendre_cache *, struct udpif *);
 void attendre_cache_sweep(struct attendre_cache *, struct udpif *);
 
 #endif /* attendre-cache.h */

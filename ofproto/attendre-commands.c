@@ -90,12 +90,14 @@ obey(struct attendre *a, ofp_port_t in_port,
 
     /* The packets behind the command must not take a datapath flow from before
      * the cover, or from before the entry if that has come. */
-    if (attendre_cache_is_stale(&a->cache, command->table_id)
-        || (held && (rule ? attendre_cache_was_used(&rule->attendre.cached)
-                          : attendre_hides_cached(a, version,
-                                                  command->table_id, &cr)))) {
-        attendre_sweep(a);
+    if (held && rule) {
+        attendre_cache_suspect(&a->cache, command->table_id,
+                               &rule->attendre.cached);
+    } else if (held) {
+        attendre_suspect_hidden(a, version, command->table_id, &cr);
     }
+    attendre_refresh_cache(a, attendre_cache_is_stale(&a->cache,
+                                                      command->table_id));
     cls_rule_destroy(&cr);
 }
 

@@ -157,33 +157,49 @@ attendre_missed_covers(const struct attendre *a, ovs_version_t version)
     return version < covered_version;
 }
 
-/* A lookup that started in 'table_id' and gave 'hit' is going to be cached. */
+/* A lookup in 'version' that started in 'table_id' and gave 'hit' is going to
+ * be cached, in the datapath flow that 'xin' is for. */
 void
-attendre_note_cached(struct attendre *a, uint8_t table_id,
-                     const struct attendre_hit *hit, ovs_be16 dl_type)
+attendre_note_cached(struct attendre *a, ovs_version_t version,
+                     uint8_t table_id, const struct attendre_hit *hit,
+                     ovs_be16 dl_type, const struct attendre_xlate_in *xin)
 {
-    for (; table_id < hit->table_id; table_id++) {
-        attendre_cache_note(&a->cache, table_id, dl_type, -1,
-                            &a->no_match[table_id].cached);
+    ovs_version_t newest_version;
+    struct attendre_cached_lookup lookup = {
+        .ukey_hash = xin->ukey_hash,
+        .dl_type = dl_type,
+        .table_id = table_id,
+        .priority = -1,
+    };
+
+    for (; lookup.table_id < hit->table_id; lookup.table_id++) {
+        attendre_cache_note(&a->cache, &lookup,
+                            &a->no_match[lookup.table_id].cached);
     }
-    attendre_cache_note(&a->cache, table_id, dl_type, hit->priority,
-                        &hit->entry->cached);
+    lookup.priority = hit->priority;
+    attendre_cache_note(&a->cache, &lookup, &hit->entry->cached);
+
+    /* The note may have come too late for a change to the entry. */
+    atomic_read(&a->newest_version, &newest_version);
+    if (version < newest_version && !xin->revalidating) {
+        attendre_cache_suspect_flow(&a->cache, table_id, xin->ukey_hash);
+    }
 }
 
-/* Returns true if 'cr', put into table 'table_id' as that is in 'version',
- * could take packets from a cached lookup that ended at a lower priority. */
-bool
-attendre_hides_cached(struct attendre *a, ovs_version_t version,
-                      uint8_t table_id, const struct cls_rule *cr)
+/* Tells the cache that 'cr', put into table 'table_id' as that is in
+ * 'version', takes packets from the entries below it. */
+void
+attendre_suspect_hidden(struct attendre *a, ovs_version_t version,
+                        uint8_t table_id, const struct cls_rule *cr)
 {
     const struct classifier *cls = &a->ofproto->up.tables[table_id].cls;
-    const struct attendre_entry *entry;
     struct flow_wildcards examined;
+    struct attendre_entry *entry;
     const struct cls_rule *hit;
     struct match match;
 
     if (!attendre_cache_has_below(&a->cache, table_id, cr)) {
-        return false;
+        return;
     }
 
     /* If one packet's lookup examines no more than 'cr' matches on, then all
@@ -193,12 +209,15 @@ attendre_hides_cached(struct attendre *a, ovs_version_t version,
     flow_wildcards_init_catchall(&examined);
     hit = classifier_lookup(cls, version, &match.flow, &examined);
     if (hit == cr || flow_wildcards_has_extra(&match.wc, &examined)) {
-        return true;
+        attendre_cache_outdate(&a->cache, table_id);
+        return;
     }
 
     entry = hit ? &rule_from_cls_rule(hit)->attendre : &a->no_match[table_id];
-    return ((!hit || hit->priority <= cr->priority)
-            && attendre_cache_is_used(&a->cache, &entry->cached, cr));
+    if ((!hit || hit->priority <= cr->priority)
+        && attendre_cache_is_used(&a->cache, &entry->cached, cr)) {
+        attendre_cache_suspect(&a->cache, table_id, &entry->cached);
+    }
 }
 
 /* Live actions. */
@@ -446,13 +465,13 @@ apply_insertion(struct attendre *a, struct rule *rule,
     attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr,
                                 &rule->attendre, attendre_rule_version(rule));
 
-    if (attendre_hides_cached(a, old_version, rule->table_id, &rule->cr)) {
-        attendre_cache_outdate(&a->cache, rule->table_id);
-    }
+    attendre_suspect_hidden(a, old_version, rule->table_id, &rule->cr);
 
     /* No packet may slip past a new "buffer" or "encap". */
-    a->sweep_due |= (rule->attendre.has_ids
-                     && attendre_cache_is_stale(&a->cache, rule->table_id));
+    if (rule->attendre.has_ids) {
+        a->check_due = true;
+        a->sweep_due |= attendre_cache_is_stale(&a->cache, rule->table_id);
+    }
 }
 
 static void
@@ -469,8 +488,9 @@ apply_removal(struct attendre *a, const struct attendre_change *change)
     retire_ids(a, rule);
     attendre_core_entry_changed(&a->core, rule->table_id, &rule->cr, NULL, 0);
 
-    if (attendre_cache_was_used(&rule->attendre.cached) && !change->idle) {
-        attendre_cache_outdate(&a->cache, rule->table_id);
+    if (!change->idle) {
+        attendre_cache_suspect(&a->cache, rule->table_id,
+                               &rule->attendre.cached);
     }
 }
 
@@ -485,6 +505,7 @@ attendre_publish(struct attendre *a, ovs_version_t version)
     attendre_lock(a);
     old_version = a->version;
     a->version = version;
+    atomic_store(&a->newest_version, version);
 
     LIST_FOR_EACH (change, list_node, &a->changes) {
         if (change_holds_in(change, version)) {

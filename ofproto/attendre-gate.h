@@ -102,6 +102,8 @@ attendre_gate_rest(const struct attendre_gate *gate)
 
 /* Part of "struct xlate_in". */
 struct attendre_xlate_in {
+    bool for_ukey;              /* The result may be a datapath flow... */
+    uint32_t ukey_hash;         /* ...whose ukey has this hash. */
     bool revalidating;
     bool resumed;               /* From a gate. */
     bool bypass;                /* That gate has let the packet through. */
@@ -167,8 +169,9 @@ bool attendre_miss_may_ask(const struct attendre *,
                            bool *numbered);
 enum attendre_relay attendre_relay(struct attendre *, const struct flow *,
                                    uint8_t table_id, bool has_packet);
-void attendre_note_cached(struct attendre *, uint8_t table_id,
-                          const struct attendre_hit *, ovs_be16 dl_type);
+void attendre_note_cached(struct attendre *, ovs_version_t, uint8_t table_id,
+                          const struct attendre_hit *, ovs_be16 dl_type,
+                          const struct attendre_xlate_in *);
 void attendre_keep_state(struct attendre *, uint32_t recirc_id);
 bool attendre_encap_is_armed(struct attendre *, uint64_t id);
 bool attendre_explain(struct attendre *, const struct attendre_gate *,

@@ -42,6 +42,7 @@ struct attendre {
     atomic_bool relaying;           /* Some flow passes unheld. */
     atomic_int miss_priority;
     atomic_uint32_t listening;      /* As in "struct attendre_listeners". */
+    ATOMIC(ovs_version_t) newest_version;   /* A copy of 'version'. */
     ATOMIC(ovs_version_t) covered_version;  /* Last one published while there
                                              * were covers. */
     const struct attendre_covers *covers;
@@ -59,6 +60,7 @@ struct attendre {
     struct hmap ports OVS_GUARDED;          /* Those with settings. */
     struct hmap live_actions OVS_GUARDED;   /* By ID. */
     struct ovs_list changes OVS_GUARDED;    /* Yet to be published. */
+    bool check_due OVS_GUARDED;             /* Of the cache's suspects. */
     bool sweep_due OVS_GUARDED;
     long long int wake_at OVS_GUARDED;      /* Of the main thread. */
     struct seq *wake_seq;
@@ -86,15 +88,16 @@ void attendre_unlock(struct attendre *a) OVS_RELEASES(a->mutex);
 struct attendre_port_settings attendre_get_port(const struct attendre *a,
                                                 ofp_port_t)
     OVS_REQUIRES(a->mutex);
-void attendre_sweep(struct attendre *a) OVS_EXCLUDED(a->mutex);
+void attendre_refresh_cache(struct attendre *a, bool sweep)
+    OVS_EXCLUDED(a->mutex);
 void attendre_release(struct attendre *a) OVS_EXCLUDED(a->mutex);
 
 /* attendre-entries.c. */
 void attendre_entries_init(struct attendre *);
 void attendre_entries_clear(struct attendre *a) OVS_REQUIRES(a->mutex);
 uint64_t attendre_rule_version(const struct rule *);
-bool attendre_hides_cached(struct attendre *, ovs_version_t, uint8_t table_id,
-                           const struct cls_rule *);
+void attendre_suspect_hidden(struct attendre *, ovs_version_t,
+                             uint8_t table_id, const struct cls_rule *);
 bool attendre_action_is_live(const struct attendre *a, uint64_t id)
     OVS_REQUIRES(a->mutex);
 bool attendre_fire_encap(struct attendre *a, uint64_t id, uint64_t token)

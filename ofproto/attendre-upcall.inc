@@ -23,6 +23,32 @@
  * waiting for the datapath lock that this thread has, so this must end. */
 #define ATTENDRE_EVICT_TRIES 1000
 
+static uint32_t get_ukey_hash(const ovs_u128 *ufid, const unsigned pmd_id);
+static void delete_op_init(struct udpif *, struct ukey_op *,
+                           struct udpif_key *);
+static void push_dp_ops(struct udpif *, struct ukey_op *, size_t n_ops);
+static enum reval_result revalidate_ukey__(
+    struct udpif *, const struct udpif_key *, uint16_t tcp_flags,
+    struct ofpbuf *odp_actions, struct recirc_refs *, struct xlate_cache *);
+
+/* 'xin' is for a packet that may get a datapath flow. */
+static void
+attendre_xlate_for_ukey(struct xlate_in *xin, const ovs_u128 *ufid,
+                        unsigned int pmd_id)
+{
+    xin->attendre.for_ukey = true;
+    xin->attendre.ukey_hash = get_ukey_hash(ufid, pmd_id);
+}
+
+/* 'xin' is for the datapath flow of 'ukey', or one that is gone. */
+static void
+attendre_xlate_again(struct xlate_in *xin, const struct udpif_key *ukey)
+{
+    xin->attendre.revalidating = true;
+    xin->attendre.for_ukey = ukey != NULL;
+    xin->attendre.ukey_hash = ukey ? ukey->hash : 0;
+}
+
 static void
 attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
 {
@@ -63,37 +89,45 @@ attendre_claim_for_purge(struct udpif_key *ukey)
     return claimed;
 }
 
-/* Safe in any thread, also within an upcall. */
-void
-udpif_evict_stale_flows(struct udpif *udpif)
+static void
+attendre_evict_if_stale(struct udpif *udpif, struct udpif_key *ukey)
 {
+    struct recirc_refs recircs = RECIRC_REFS_EMPTY_INITIALIZER;
     uint64_t actions_stub[1024 / 8];
     struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
     struct xlate_cache xcache;
 
-    atomic_count_inc(&attendre_n_sweeps);
-
     /* Without a cache, translation would give other controller actions. */
     xlate_cache_init(&xcache);
-    for (size_t i = 0; i < N_UMAPS; i++) {
-        struct udpif_key *ukey;
-
-        CMAP_FOR_EACH (ukey, cmap_node, &udpif->ukeys[i].cmap) {
-            struct recirc_refs recircs = RECIRC_REFS_EMPTY_INITIALIZER;
-            enum reval_result result;
-
-            ofpbuf_clear(&actions);
-            result = revalidate_ukey__(udpif, ukey, 0, &actions, &recircs,
-                                       &xcache);
-            recirc_refs_unref(&recircs);
-            xlate_cache_clear(&xcache);
-            if (result != UKEY_KEEP) {
-                attendre_evict(udpif, ukey);
-            }
-        }
+    if (revalidate_ukey__(udpif, ukey, 0, &actions, &recircs, &xcache)
+        != UKEY_KEEP) {
+        attendre_evict(udpif, ukey);
     }
     xlate_cache_uninit(&xcache);
+    recirc_refs_unref(&recircs);
     ofpbuf_uninit(&actions);
+}
+
+/* Checks the datapath flows whose ukeys have one of the 'n' 'hashes', or all
+ * of them if that is null.  Safe in any thread, also within an upcall. */
+void
+udpif_evict_stale_flows(struct udpif *udpif, const uint32_t *hashes, size_t n)
+{
+    struct udpif_key *ukey;
+
+    atomic_count_inc(&attendre_n_sweeps);
+
+    for (size_t i = 0; i < n; i++) {
+        CMAP_FOR_EACH_WITH_HASH (ukey, cmap_node, hashes[i],
+                                 &udpif->ukeys[hashes[i] % N_UMAPS].cmap) {
+            attendre_evict_if_stale(udpif, ukey);
+        }
+    }
+    for (size_t i = 0; !hashes && i < N_UMAPS; i++) {
+        CMAP_FOR_EACH (ukey, cmap_node, &udpif->ukeys[i].cmap) {
+            attendre_evict_if_stale(udpif, ukey);
+        }
+    }
 
     /* For any flow that another thread was installing meanwhile. */
     udpif_revalidate(udpif);

@@ -371,13 +371,6 @@ attendre_trace_gate(struct xlate_ctx *ctx, struct attendre_gate *gate)
 
 /* Lookups. */
 
-static bool
-attendre_is_cachable(const struct xlate_ctx *ctx)
-{
-    return (!ctx->xin->attendre.resumed && !ctx->in_packet_out
-            && !ctx->xin->trace);
-}
-
 /* Returns true if a hold may have, or may be about to get, this flow. */
 static bool
 attendre_may_be_held(struct xlate_ctx *ctx,
@@ -451,8 +444,9 @@ attendre_lookup_gate(struct xlate_ctx *ctx,
                 ? gate : NULL);
     }
 
-    if (attendre_is_cachable(ctx)) {
-        attendre_note_cached(a, lookup->table_id, &hit, flow->dl_type);
+    if (ctx->xin->attendre.for_ukey) {
+        attendre_note_cached(a, ctx->xin->tables_version, lookup->table_id,
+                             &hit, flow->dl_type, &ctx->xin->attendre);
     }
     free(gate);
     return NULL;

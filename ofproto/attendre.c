@@ -116,6 +116,7 @@ attendre_destroy(struct attendre *a)
         seq_destroy(a->wake_seq);
         ofpbuf_uninit(&a->succeeded);
         ofpbuf_uninit(&a->claimed);
+        attendre_cache_destroy(&a->cache);
         ovs_mutex_destroy(&a->mutex);
         free(a);
     }
@@ -181,7 +182,7 @@ attendre_unlock(struct attendre *a)
     }
     publish_flag(&a->active, active);
     publish_flag(&a->relaying, core->n_relays != 0);
-    publish_flag(&a->release_due, drain_due || a->sweep_due);
+    publish_flag(&a->release_due, drain_due || a->check_due || a->sweep_due);
     publish_flag(&a->unpublished, !ovs_list_is_empty(&a->changes));
     ovs_mutex_unlock(&a->mutex);
 
@@ -203,10 +204,17 @@ attendre_get_port(const struct attendre *a, ofp_port_t ofp_port)
     return (struct attendre_port_settings) { .ofp_port = ofp_port };
 }
 
+/* Evicts the stale datapath flows among the suspects, and among all the others
+ * if 'sweep' is true. */
 void
-attendre_sweep(struct attendre *a)
+attendre_refresh_cache(struct attendre *a, bool sweep)
 {
-    attendre_cache_sweep(&a->cache, a->ofproto->backer->udpif);
+    struct udpif *udpif = a->ofproto->backer->udpif;
+
+    attendre_cache_check_suspects(&a->cache, udpif);
+    if (sweep) {
+        attendre_cache_sweep(&a->cache, udpif);
+    }
 }
 
 /* Ports that are not in 'ports' have the default settings. */
@@ -275,7 +283,7 @@ drain(struct attendre *a, bool paced, size_t max)
 void
 attendre_release(struct attendre *a)
 {
-    bool release_due, sweep_due;
+    bool release_due, check_due, sweep_due;
 
     atomic_read_relaxed(&a->release_due, &release_due);
     if (!release_due) {
@@ -283,12 +291,13 @@ attendre_release(struct attendre *a)
     }
 
     attendre_lock(a);
+    check_due = a->check_due;
     sweep_due = a->sweep_due;
-    a->sweep_due = false;
+    a->check_due = a->sweep_due = false;
     attendre_unlock(a);
 
-    if (sweep_due) {
-        attendre_sweep(a);
+    if (check_due || sweep_due) {
+        attendre_refresh_cache(a, sweep_due);
     }
     drain(a, false, MAX_RELEASES);
 }

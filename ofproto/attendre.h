@@ -122,7 +122,8 @@ struct attendre_listeners {
 };
 
 struct attendre_listeners connmgr_get_listeners(const struct connmgr *);
-void udpif_evict_stale_flows(struct udpif *) OVS_EXCLUDED(ofproto_mutex);
+void udpif_evict_stale_flows(struct udpif *, const uint32_t *ukey_hashes,
+                             size_t n) OVS_EXCLUDED(ofproto_mutex);
 void udpif_upcall_now(struct udpif *, struct dp_packet *,
                       const struct nlattr *cookie, unsigned int mru);
 

@@ -487,8 +487,8 @@ def reconfigure_pmds(line, commands):
     flows = line.stage()
     line.reroute_odds = 0.5
     for command in commands:
-        before = line.coverage("attendre_cache_sweep")
-        line.wait(lambda: line.coverage("attendre_cache_sweep") > before,
+        before = line.coverage("attendre_cache_check")
+        line.wait(lambda: line.coverage("attendre_cache_check") > before,
                   "an eviction")
         line.daemon.vsctl(command)
         assert_held(line, flows)

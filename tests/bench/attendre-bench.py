@@ -128,6 +128,9 @@ def parse_arguments():
 def check_requirements(args):
     if args.only and os.geteuid():
         sys.exit("bench: this needs root")
+    for build in args.ours, args.stock:
+        if not (build / "vswitchd/ovs-vswitchd").exists():
+            sys.exit(f"bench: {build} has no vswitchd/ovs-vswitchd")
     for tool, package, needed in (
             ("gnuplot", "gnuplot-nox", True),
             ("valgrind", "valgrind", "instructions" in args.only)):

@@ -23,7 +23,6 @@ import os
 import struct
 import time
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import learning_switch
@@ -45,11 +44,13 @@ def message_set(version: int, size: int) -> Any:
         ATTENDRE, struct.pack("!H2xIQ", 1, size, version))
 
 
-def encap(version: int, size: int, match: Any) -> Any:
-    oxm = bytearray()
-    match.serialize(oxm, 0)
+def encap(version: int, size: int, sent: Any) -> Any:
+    """Returns the command for the entry of a flow-mod that was 'sent'."""
+    start = ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE
+    length, = struct.unpack_from("!H", sent.buf, start + 2)
     return parser.OFPActionExperimenterUnknown(ATTENDRE, struct.pack(
-        "!H2xIQHB5x", 2, size, version, PRIORITY, 0) + oxm)
+        "!H2xIQHB5x", 2, size, version, sent.priority, sent.table_id)
+        + sent.buf[start:start + length + -length % 8])
 
 
 def flow_mod(switch: Any, priority: int, match: Any, actions: list[Any],
@@ -68,11 +69,12 @@ def packet_out(packet_in: Any, actions: list[Any]) -> Any:
         data=None if buffered else packet_in.data)
 
 
-@dataclass
 class Route:
     """The first hop's messages, which wait for the others' barriers."""
-    messages: list[Any]
-    n_barriers: int = 0
+
+    def __init__(self) -> None:
+        self.messages: list[Any] = []
+        self.n_barriers = 0
 
     def send_if_ready(self) -> None:
         if not self.n_barriers:
@@ -101,32 +103,34 @@ class RouteFlow(OSKenApp):
 
     def route(self, packet_in: Any, path: list[Any],
               fields: dict[str, Any]) -> None:
+        """The last hop gets its entry first, which suits every mode."""
         match = parser.OFPMatch(**fields)
-        out = self.ports[fields["eth_dst"]]
-        actions = [[parser.OFPActionOutput(out[switch])] for switch in path]
         buffered = packet_in.buffer_id != ofp.OFP_NO_BUFFER
+        version = next(self.versions)
+        route, sent = Route(), None
 
-        if MODE == "attendre":
-            version = next(self.versions)
-            command = encap(version, 1, match)
-            for hop, hop_actions in enumerate(actions):
-                if hop + 1 < len(path):
-                    hop_actions.insert(0, command)
-                hop_actions.insert(0, message_set(
-                    version, 1 if hop or buffered else 2))
+        def actions(switch: Any, set_size: int) -> list[Any]:
+            output = parser.OFPActionOutput(
+                self.ports[fields["eth_dst"]][switch])
+            if MODE != "attendre":
+                return [output]
+            return [message_set(version, set_size),
+                    *([encap(version, 1, sent)] if sent else []), output]
 
-        route = Route([flow_mod(path[0], PRIORITY, match, actions[0],
-                                packet_in.buffer_id)])
-        if not buffered:
-            route.messages.append(packet_out(packet_in, actions[0]))
-
-        for switch, hop_actions in zip(path[:0:-1], actions[:0:-1]):
-            switch.send_msg(flow_mod(switch, PRIORITY, match, hop_actions))
+        for switch in path[:0:-1]:
+            sent = flow_mod(switch, PRIORITY, match, actions(switch, 1))
+            switch.send_msg(sent)
             if MODE == "barrier":
                 request = parser.OFPBarrierRequest(switch)
                 self.barriers[switch.id, switch.set_xid(request)] = route
                 route.n_barriers += 1
                 switch.send_msg(request)
+
+        first_actions = actions(path[0], 1 if buffered else 2)
+        route.messages.append(flow_mod(path[0], PRIORITY, match, first_actions,
+                                       packet_in.buffer_id))
+        if not buffered:
+            route.messages.append(packet_out(packet_in, first_actions))
         route.send_if_ready()
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
