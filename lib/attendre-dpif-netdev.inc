@@ -15,7 +15,7 @@
  */
 
 /* Attendre's part in the userspace datapath.  This is part of dpif-netdev.c.
- * Packets that hit a cache pay nothing here. */
+ * Packets that have a datapath flow pay nothing here. */
 
 #include "attendre-dpif-netdev.h"
 #include "attendre-frame.h"
@@ -89,7 +89,10 @@ dpif_netdev_execute_batch(struct dpif *dpif,
  * The datapath classifies a whole batch before it executes any of it, except
  * that it executes an upcall's packet at once.  So the packet in a command
  * would overtake those before it, and those after it would already have chosen
- * the datapath flows that the command is about to evict. */
+ * the datapath flows that the command is about to evict.
+ *
+ * A command never has a datapath flow, so only a batch with an upcall in it is
+ * searched for one. */
 
 static void dp_netdev_input_part(struct dp_netdev_pmd_thread *,
                                  struct dp_packet_batch *, bool md_is_valid,
@@ -107,8 +110,8 @@ attendre_is_command(const struct dp_packet *packet)
 /* 'missed' has the packets that missed the caches, and 'index_map' their
  * places among the '*n_flows' in 'flow_map', which go on from 'n_batches'
  * batches of hits.  Moves to 'rest', in order, all from the first command on,
- * or all after it if nothing is before it. */
-static inline void
+ * or all after it if nothing is before it.  Returns how many stay 'missed'. */
+static size_t
 attendre_split_batch(struct dp_packet_batch *missed, const uint8_t *index_map,
                      const struct dp_packet_flow_map *flow_map,
                      size_t *n_flows, size_t n_batches,
@@ -121,7 +124,7 @@ attendre_split_batch(struct dp_packet_batch *missed, const uint8_t *index_map,
         i++;
     }
     if (OVS_LIKELY(i == n_missed)) {
-        return;
+        return n_missed;
     }
 
     cut = index_map[i];
@@ -136,6 +139,7 @@ attendre_split_batch(struct dp_packet_batch *missed, const uint8_t *index_map,
     }
     rest->trunc = missed->trunc;
     *n_flows = cut;
+    return missed->count;
 }
 
 static void

@@ -12,5 +12,189 @@
 # See the License for the specific language governing permissions and
 # limitations under the License.
 
-def write(output):
-    return ""
+"""Turns the results into tables, and sets them against the targets."""
+
+import operator
+import statistics
+
+import bench_formulae
+import bench_plots
+import bench_tcp
+from attendre_lab.controllers import MODES
+from bench_lab import VARIANTS
+from bench_results import Results, percentile
+
+AT_LEAST, AT_MOST = (operator.ge, "at least"), (operator.le, "at most")
+MAX_HOLD_BYTES = 512
+
+
+def number(value):
+    """Three digits, and no exponent."""
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def spread(values):
+    text = number(statistics.median(values))
+    if len(values) > 1:
+        text += f" ({number(min(values))} to {number(max(values))})"
+    return text
+
+
+def verdict(met):
+    return "met" if met else "**missed**"
+
+
+def compare(work, stock, ours, bound=None, target=None):
+    """Returns a row for two lists of runs."""
+    base = statistics.median(stock)
+    ratio = statistics.median(ours) / base if base else float("inf")
+    goal = (f"{bound[1]} {target}: {verdict(bound[0](ratio, target))}"
+            if bound else "")
+    return work, spread(stock), spread(ours), f"{ratio:.3f}", goal
+
+
+def both(results, case, metric):
+    return [results.by_run(case, variant, metric) for variant in VARIANTS]
+
+
+def established_rows(directory):
+    speeds = Results(directory, "throughput")
+    counts = Results(directory, "instructions")
+    for case in speeds.cases:
+        stock, ours = both(speeds, case, "flows-crc")
+        same = "identical" if len({*stock, *ours}) == 1 else "**different**"
+        yield compare(f"Established flows, {case}, {same} datapath flows "
+                      "(Mpps)", *both(speeds, case, "mpps"), AT_LEAST, 0.99)
+    for case in counts.cases:
+        yield compare(f"Instructions per packet, {case}",
+                      *both(counts, case, "instructions"), AT_MOST, 1.01)
+
+    for case in speeds.cases:
+        stock, ours = both(speeds, case, "busy-mpps")
+        if stock:
+            yield compare(f"Beside 1,000 new flows/s, {case} (Mpps)", stock,
+                          ours, AT_LEAST, 1.2)
+            stock, ours = both(speeds, case, "lost-percent")
+            yield ("...of their packets, lost (%)", spread(stock),
+                   spread(ours), "", f"none: {verdict(not any(ours))}")
+
+
+def tcp_rows(directory):
+    results = Results(directory, "tcp")
+    for case, mode, target in ((bench_tcp.FAST_TARGET, "openflow", 0.5),
+                               (bench_tcp.FAST_TARGET, "barrier", 0.2),
+                               (bench_tcp.SLOW_TARGET, "openflow", 1)):
+        if str(case) in results.cases:
+            yield compare(
+                f"SYN round trip, {case.gap} ms gap, against `{mode}` (ms)",
+                *(results.by_run(case, variant, "rtt-ms", percentile(80))
+                  for variant in (mode, "attendre")), AT_MOST, target)
+
+
+def setup_rate_rows(directory):
+    results = Results(directory, "setup-rate")
+    for case in results.cases:
+        yield compare(f"New 20-packet flows/s, {case}",
+                      *both(results, case, "flows-per-second"), AT_LEAST, 5)
+        yield ("...of their packets, reordered (%)",
+               *map(spread, both(results, case, "reordered-percent")), "", "")
+
+
+def release_rows(directory):
+    results = Results(directory, "release")
+    for case in results.cases:
+        packet_out = results.by_run(case, "stock", "first-us")
+        for work, metric, *goal in (
+                ("Flow-mod to its buffered packet", "first-us"),
+                ("...to the first of 100 held behind that", "first-held-us",
+                 AT_MOST, 1.5),
+                ("...to the last", "last-held-us")):
+            yield compare(f"{work}, against a packet-out (us)", packet_out,
+                          results.by_run(case, "attendre", metric), *goal)
+
+
+def flow_mod_rows(directory):
+    results = Results(directory, "flow-mods")
+    for case in results.cases:
+        yield compare(f"Flow-mods/s, {case}",
+                      *both(results, case, "flow-mods-per-second"),
+                      AT_LEAST, 0.95)
+
+
+def memory_rows(directory):
+    results = Results(directory, "memory")
+    for case in results.cases:
+        size = results.median(case, "attendre", "bytes")
+        if case == "packet":
+            yield "Bytes per held packet of 60", "", number(size), "", ""
+        else:
+            yield (f"Bytes per hold that a {case} opens, beyond its packets",
+                   "", number(size), "", f"at most {MAX_HOLD_BYTES}: "
+                   + verdict(size <= MAX_HOLD_BYTES))
+
+
+def table(title, heads, rows):
+    lines = [heads, ["---"] * len(heads), *rows]
+    return "" if len(lines) == 2 else f"## {title}\n\n" + "".join(
+        "| " + " | ".join(map(str, line)) + " |\n" for line in lines) + "\n"
+
+
+def tcp_table(results, cases):
+    gaps = sorted({case.gap for case in cases})
+
+    def cell(case):
+        times = [results.median(case, mode, "rtt-ms", percentile(80))
+                 for mode in MODES]
+        ours = number(times[-1])
+        return " / ".join([*map(number, times[:-1]),
+                           ours if times[-1] == min(times) else f"**{ours}**"])
+
+    return table(
+        "SYN round trip, 80th percentile in ms: " + " / ".join(MODES),
+        ["Controller", "Delays", "Hops", *(f"{gap} ms" for gap in gaps)],
+        [[*case[:3], *(cell(case._replace(gap=gap)) for gap in gaps)]
+         for case in cases if case.gap == gaps[0]])
+
+
+def formula_table(results, cases, idle):
+    if not (idle.cases and cases):
+        return ""
+    hop, round_trip, with_flow_mod = (
+        idle.median("idle", "stock", f"{name}-us") / 1000
+        for name in ("hop", "round-trip", "flow-mod-round-trip"))
+    message = with_flow_mod - round_trip
+
+    def row(case):
+        delays = bench_formulae.Delays(
+            hop, message, results.median(case, "openflow", "controller-ms"),
+            [round_trip + 2 * bench_tcp.one_way_delay_ms(case.delays, n + 1)
+             for n in range(case.n_hops)])
+        return [*case[:3], number(delays.controller), *(
+            f"{number(results.median(case, mode, 'one-way-ms'))} / "
+            + number(bench_formulae.BY_MODE[mode](delays)) for mode in MODES)]
+
+    longest_gap = max(case.gap for case in cases)
+    return table(
+        f"First packet's delay in ms, measured / formula (hop {number(hop)}, "
+        f"flow-mod {number(message)}, round trip {number(round_trip)})",
+        ["Controller", "Delays", "Hops", "Controller's time", "openflow, 6.3",
+         "barrier, 6.4", "attendre, 6.5"],
+        [row(case) for case in cases if case.gap == longest_gap])
+
+
+def write(directory):
+    """Writes report.md and the plots, and returns the former."""
+    tcp = Results(directory, "tcp")
+    cases = [bench_tcp.Case.parse(case) for case in tcp.cases]
+    text = table(
+        "Targets", ["Work", "Stock", "Attendre", "Ratio", "Target"],
+        [row for rows in (established_rows, tcp_rows, setup_rate_rows,
+                          release_rows, flow_mod_rows, memory_rows)
+         for row in rows(directory)])
+    text += tcp_table(tcp, cases)
+    text += formula_table(tcp, cases, Results(directory, "delays"))
+    (directory / "report.md").write_text(text)
+
+    bench_plots.throughput(directory, Results(directory, "throughput"))
+    bench_plots.tcp(directory, tcp, cases)
+    return text

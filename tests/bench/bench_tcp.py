@@ -37,7 +37,6 @@ SYN, ACK = 0x02, 0x10
 SERVER_PORT, FIRST_PORT = 9000, 10000
 CONTROLLERS = "C", "os-ken"
 DELAYS = "equal", "skewed"
-TARGET = "equal", 3
 
 Segment = namedtuple("Segment", "ms source destination flags has_data")
 
@@ -45,6 +44,16 @@ Segment = namedtuple("Segment", "ms source destination flags has_data")
 class Case(namedtuple("Case", "controller delays n_hops gap")):
     def __str__(self):
         return "{} {} {} hops {} ms".format(*self)
+
+    @classmethod
+    def parse(cls, text):
+        controller, delays, n_hops, _, gap, _ = text.split()
+        return cls(controller, delays, int(n_hops), int(gap))
+
+
+TARGET_HOPS = 3
+FAST_TARGET = Case("os-ken", "equal", TARGET_HOPS, 1)
+SLOW_TARGET = FAST_TARGET._replace(gap=32)
 
 
 def one_way_delay_ms(delays, hop):
@@ -183,14 +192,17 @@ def measure(scale, cases, lab):
 
 
 def plan(scale):
-    """A gap gets fewer runs the longer it takes."""
+    """One run covers every gap.  The targets' cases get more."""
+    settings = [(delays, n_hops) for delays in DELAYS for n_hops in scale.hops
+                if delays == "equal" or n_hops == TARGET_HOPS]
     steps = []
-    for setting in itertools.product(CONTROLLERS, DELAYS, scale.hops):
-        for number in range(scale.n_long_runs):
-            cases = [Case(*setting, gap) for gap in scale.gaps
-                     if not number or gap == min(scale.gaps)
-                     or (gap == max(scale.gaps) and setting[1:] == TARGET)]
-            modes = controllers.MODES[::-1 if number % 2 else 1]
-            steps += [Step(mode, number + 1, partial(measure, scale, cases))
-                      for mode in modes]
+    for controller, (delays, n_hops) in itertools.product(CONTROLLERS,
+                                                          settings):
+        cases = [Case(controller, delays, n_hops, gap) for gap in scale.gaps]
+        for number in range(scale.n_runs if n_hops == TARGET_HOPS else 1):
+            chosen = cases if not number else cases[:1] + [
+                case for case in cases
+                if case == SLOW_TARGET and number < scale.n_long_runs]
+            steps += [Step(mode, number + 1, partial(measure, scale, chosen))
+                      for mode in controllers.MODES[::-1 if number % 2 else 1]]
     return steps
