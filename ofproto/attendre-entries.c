@@ -410,17 +410,18 @@ add_change(struct rule *rule, bool inserted)
         return;
     }
 
-    change = xzalloc(sizeof *change);
-    change->rule = rule;
-    change->inserted = inserted;
-    change->idle = !inserted && rule_is_idle(rule, time_msec());
-    if (a->flow_mod) {
-        change->set_version = a->flow_mod->version;
-        change->set_size = a->flow_mod->size;
-    }
+    change = xmalloc(sizeof *change);
+    *change = (struct attendre_change) {
+        .rule = rule,
+        .inserted = inserted,
+        .idle = !inserted && rule_is_idle(rule, time_msec()),
+        .set_version = a->flow_mod ? a->flow_mod->version : 0,
+        .set_size = a->flow_mod ? a->flow_mod->size : 0,
+    };
     ofproto_rule_ref(rule);
 
     ovs_mutex_lock(&a->mutex);
+    attendre_flows_prefetch(&a->core.flows, rule->table_id, &rule->cr.match);
     if (inserted) {
         assign_ids(a, rule);
     }

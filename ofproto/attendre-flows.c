@@ -46,6 +46,7 @@ struct attendre_index {
     struct ovs_list list_node;          /* In 'indexes'. */
     struct flow_wildcards masks[2];     /* By is_fragment(). */
     struct hindex nodes;
+    struct minimask *last_mask;         /* That it was last used for. */
     uint64_t serial;                    /* Has the records up to this one. */
 };
 
@@ -105,28 +106,32 @@ is_fragment(const struct flow *flow)
     return (flow->nw_frag & FLOW_NW_FRAG_ANY) != 0;
 }
 
-/* Like flow_hash_in_wildcards(), but much faster, since it skips the zeros
- * that make up nearly all of a flow. */
-static uint32_t
-masked_hash(const struct flow *flow, const struct flow_wildcards *wc,
-            uint32_t basis)
+static bool
+record_is_fragment(const struct attendre_flow *record)
 {
-    const uint64_t *values = (const uint64_t *) flow;
-    const uint64_t *mask = (const uint64_t *) &wc->masks;
-    uint32_t hash = hash_basis + basis;
+    return MINIFLOW_GET_U8(&record->sample, nw_frag) & FLOW_NW_FRAG_ANY;
+}
 
-    for (size_t i = 0; i < FLOW_U64S; i++) {
-        if (values[i] & mask[i]) {
-            hash = hash_add64(hash + i, values[i] & mask[i]);
-        }
-    }
-    return hash_finish(hash, 0);
+/* Words that are zero under their mask do not count, so it does not matter
+ * whether a miniflow has them, and most of a flow costs next to nothing. */
+static uint32_t
+hash_word(uint32_t hash, size_t i, uint64_t value,
+          const struct flow_wildcards *wc)
+{
+    value &= ((const uint64_t *) &wc->masks)[i];
+    return value ? hash_add64(hash + i, value) : hash;
 }
 
 static uint32_t
 key_hash(const struct flow *flow, uint8_t table_id)
 {
-    return masked_hash(flow, &key_masks[is_fragment(flow)], table_id);
+    const struct flow_wildcards *wc = &key_masks[is_fragment(flow)];
+    uint32_t hash = hash_basis + table_id;
+
+    for (size_t i = 0; i < FLOW_U64S; i++) {
+        hash = hash_word(hash, i, ((const uint64_t *) flow)[i], wc);
+    }
+    return hash_finish(hash, 0);
 }
 
 /* Returns true if 'record' is a fragment's just if 'fragment' is true, and
@@ -192,6 +197,7 @@ index_destroy(struct attendre_flows *flows, struct attendre_index *index)
     }
     hindex_destroy(&index->nodes);
     ovs_list_remove(&index->list_node);
+    free(index->last_mask);
     free(index);
 }
 
@@ -212,7 +218,8 @@ whole_bytes(uint64_t key, uint64_t wanted)
 }
 
 static struct attendre_index *
-index_get(struct attendre_flows *flows, const struct minimask *minimask)
+index_find_or_create(struct attendre_flows *flows,
+                     const struct minimask *minimask)
 {
     const uint64_t *wanted = miniflow_get_values(&minimask->masks);
     const uint64_t *key = (const uint64_t *) &key_masks[false];
@@ -244,11 +251,51 @@ index_get(struct attendre_flows *flows, const struct minimask *minimask)
     return index;
 }
 
+/* Returns the index that was last used, if that was for 'minimask'.  One
+ * flow-mod is usually like the one before. */
+static struct attendre_index *
+last_index(const struct attendre_flows *flows, const struct minimask *minimask)
+{
+    struct attendre_index *index;
+
+    if (ovs_list_is_empty(&flows->indexes)) {
+        return NULL;
+    }
+    index = CONTAINER_OF(ovs_list_back(&flows->indexes), struct attendre_index,
+                         list_node);
+    return minimask_equal(index->last_mask, minimask) ? index : NULL;
+}
+
+static struct attendre_index *
+index_get(struct attendre_flows *flows, const struct minimask *minimask)
+{
+    struct attendre_index *index = last_index(flows, minimask);
+    size_t n_values = miniflow_n_values(&minimask->masks);
+
+    if (index) {
+        return index;
+    }
+
+    index = index_find_or_create(flows, minimask);
+    index->last_mask = xrealloc(index->last_mask,
+                                (sizeof *minimask
+                                 + MINIFLOW_VALUES_SIZE(n_values)));
+    miniflow_clone(&index->last_mask->masks, &minimask->masks, n_values);
+    return index;
+}
+
 static uint32_t
-index_hash(const struct attendre_index *index, const struct flow *flow,
+index_hash(const struct attendre_index *index, const struct miniflow *flow,
            bool fragment)
 {
-    return masked_hash(flow, &index->masks[fragment], fragment);
+    const uint64_t *values = miniflow_get_values(flow);
+    uint32_t hash = hash_basis + fragment;
+    size_t i;
+
+    FLOWMAP_FOR_EACH_INDEX (i, flow->map) {
+        hash = hash_word(hash, i, *values++, &index->masks[fragment]);
+    }
+    return hash_finish(hash, 0);
 }
 
 static unsigned int
@@ -273,13 +320,12 @@ index_catch_up(struct attendre_index *index, struct attendre_flows *flows)
         }
 
         struct attendre_index_node *node = index_node_create(flows, record);
-        struct flow sample;
 
         COVERAGE_INC(attendre_flow_visit);
-        miniflow_expand(&record->sample, &sample);
         node->index = index;
         hindex_insert(&index->nodes, &node->node,
-                      index_hash(index, &sample, is_fragment(&sample))
+                      index_hash(index, &record->sample,
+                                 record_is_fragment(record))
                       + index_table(record));
     }
     index->serial = flows->serial;
@@ -374,9 +420,7 @@ attendre_flows_remove(struct attendre_flows *flows,
     }
     attendre_budget_refund(flows->bytes, attendre_flow_in_port(record),
                            record_cost(record));
-    if (MINIFLOW_GET_U8(&record->sample, nw_frag) & FLOW_NW_FRAG_ANY) {
-        flows->n_fragments--;
-    }
+    flows->n_fragments -= record_is_fragment(record);
     flows->n_spanning -= index_table(record) == SEVERAL_TABLES;
     hmap_remove(&flows->by_key, &record->key_node);
     ovs_list_remove(&record->age_node);
@@ -407,28 +451,44 @@ attendre_flows_next(const struct attendre_flows *flows,
     return NULL;
 }
 
+/* A large index is not in the CPU's caches.  This starts to fetch what
+ * attendre_flows_match() will need of it. */
+void
+attendre_flows_prefetch(const struct attendre_flows *flows, uint8_t table_id,
+                        const struct minimatch *minimatch)
+{
+    const struct attendre_index *index = last_index(flows, minimatch->mask);
+
+    if (index) {
+        size_t hash = index_hash(index, minimatch->flow, false) + table_id;
+
+        OVS_PREFETCH(&index->nodes.buckets[hash & index->nodes.mask]);
+    }
+}
+
 struct record_array {
     struct attendre_flow **records;
     size_t n, allocated;
 };
 
-/* Adds to 'found' the records that could hit 'match' in table 'table_id',
+/* Adds to 'found' the records that could hit 'minimatch' in 'table_id',
  * among those that 'index' has under 'fragment' and 'table'. */
 static void
 collect_matches(const struct attendre_index *index, bool fragment,
                 unsigned int table, uint8_t table_id,
-                const struct match *match, struct record_array *found)
+                const struct minimatch *minimatch, struct record_array *found)
 {
     struct attendre_index_node *node;
 
     HINDEX_FOR_EACH_WITH_HASH (node, node,
-                               index_hash(index, &match->flow, fragment)
+                               index_hash(index, minimatch->flow, fragment)
                                + table, &index->nodes) {
         struct attendre_flow *record = node->record;
-        struct flow_wildcards mask;
+        struct match match;
 
-        flow_wildcards_and(&mask, &match->wc, &key_masks[fragment]);
-        if (record_matches(record, &match->flow, &mask, fragment)
+        minimatch_expand(minimatch, &match);
+        flow_wildcards_and(&match.wc, &match.wc, &key_masks[fragment]);
+        if (record_matches(record, &match.flow, &match.wc, fragment)
             && index_table(record) == table
             && table_id >= record->place.table_id
             && table_id <= record->place.last_table_id) {
@@ -452,16 +512,14 @@ attendre_flows_match(struct attendre_flows *flows, uint8_t table_id,
 
     if (!hmap_is_empty(&flows->by_key)) {
         struct attendre_index *index = index_get(flows, minimatch->mask);
-        struct match match;
 
         index_catch_up(index, flows);
-        minimatch_expand(minimatch, &match);
         for (int fragment = 0; fragment <= !!flows->n_fragments; fragment++) {
-            collect_matches(index, fragment, table_id, table_id, &match,
+            collect_matches(index, fragment, table_id, table_id, minimatch,
                             &found);
             if (flows->n_spanning) {
                 collect_matches(index, fragment, SEVERAL_TABLES, table_id,
-                                &match, &found);
+                                minimatch, &found);
             }
         }
     }

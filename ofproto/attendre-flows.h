@@ -102,6 +102,8 @@ struct attendre_flow *attendre_flows_next(const struct attendre_flows *,
          (RECORD);                                                      \
          (RECORD) = attendre_flows_next(FLOWS, FLOW, TABLE_ID, RECORD))
 
+void attendre_flows_prefetch(const struct attendre_flows *, uint8_t table_id,
+                             const struct minimatch *);
 struct attendre_flow **attendre_flows_match(struct attendre_flows *,
                                             uint8_t table_id,
                                             const struct minimatch *,

@@ -14,6 +14,7 @@
 
 """One bridge on the userspace datapath: releases, flow-mods and memory."""
 
+import os
 import time
 from contextlib import contextmanager
 from functools import cache, partial
@@ -22,7 +23,7 @@ import attendre_flood as flood
 import attendre_openflow as of
 from attendre_harness import vsctl
 from attendre_lab.daemons import run
-from bench_lab import Failure, alternate, check_order, load
+from bench_lab import Failure, alternate, check_order, load, spare_core
 
 N_HELD = 100
 
@@ -95,7 +96,8 @@ def flow_mods(n):
 def measure_flow_mods(scale, messages, lab):
     """The messages are encoded already, and go in one write."""
     for n_holds in 0, scale.n_holds:
-        with flood_bridge(lab) as bridge:
+        with spare_core() as core, flood_bridge(lab) as bridge:
+            os.sched_setaffinity(bridge.pid, {core})    # The main thread.
             if lab.on:
                 send_flows(bridge, n_holds)
             data = messages()

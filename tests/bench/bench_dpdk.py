@@ -22,7 +22,7 @@ from contextlib import contextmanager
 
 from attendre_harness import vsctl
 from attendre_lab.daemons import run
-from bench_lab import Failure, parse_results
+from bench_lab import Failure, parse_results, spare_core
 
 EAL = "--no-huge --legacy-mem --no-pci --no-shconf --no-telemetry"
 SOURCE, SINK, EAST, WEST = 1, 2, 3, 4
@@ -38,19 +38,13 @@ def memif(number, role):
 
 @contextmanager
 def dpdk_switch(lab, *wrapper):
-    cores = os.sched_getaffinity(0)
-    if len(cores) < 2:
-        raise Failure("the DPDK experiments need two cores")
-    os.sched_setaffinity(0, cores - {max(cores)})
-    try:
-        with lab.switch(*wrapper, "ovs-vswitchd") as switch:
-            run("ovs-vsctl", "set", "Open_vSwitch", ".",
-                "other_config:dpdk-init=true",
-                f"other_config:pmd-cpu-mask={1 << max(cores):x}",
-                f"other_config:dpdk-extra={EAL} -m 1024")
-            yield switch
-    finally:
-        os.sched_setaffinity(0, cores)
+    with (spare_core() as core,
+          lab.switch(*wrapper, "ovs-vswitchd") as switch):
+        run("ovs-vsctl", "set", "Open_vSwitch", ".",
+            "other_config:dpdk-init=true",
+            f"other_config:pmd-cpu-mask={1 << core:x}",
+            f"other_config:dpdk-extra={EAL} -m 1024")
+        yield switch
 
 
 def add_port(bridge, number, devargs, *settings):

@@ -57,6 +57,19 @@ def check_order(tally, counters):
         raise Failure(f"P2 or P3 is broken: {tally}")
 
 
+@contextmanager
+def spare_core():
+    """Keeps this process and its new children off one core, and yields it."""
+    cores = os.sched_getaffinity(0)
+    if len(cores) < 2:
+        raise Failure("this needs two cores")
+    os.sched_setaffinity(0, cores - {max(cores)})
+    try:
+        yield max(cores)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 class Lab:
     """The setting of one Step."""
 
