@@ -48,7 +48,8 @@ EXPERIMENTS = {
 }
 
 Scale = namedtuple("Scale", """n_runs n_long_runs seconds n_cases n_counted
-    n_bisections n_probes n_flow_mods n_holds n_connections hops gaps""")
+    n_bisections n_probes n_flow_mods n_holds n_connections hops gaps
+    tcp_filter""", defaults=[""])
 FULL = Scale(n_runs=5, n_long_runs=3, seconds=2, n_cases=5, n_counted=500000,
              n_bisections=3, n_probes=200, n_flow_mods=100000, n_holds=60000,
              n_connections=1000, hops=(2, 3, 4), gaps=(1, 2, 4, 8, 16, 32))
@@ -122,6 +123,9 @@ def parse_arguments():
                         metavar="NAME,...",
                         help=f"some of {', '.join(EXPERIMENTS)}, or none; the "
                         "report keeps the others' last results")
+    parser.add_argument("--tcp", default="", metavar="TEXT",
+                        help="only the TCP cases with TEXT in their names, "
+                        "such as 'os-ken skewed'")
     return parser.parse_args()
 
 
@@ -146,7 +150,7 @@ def check_requirements(args):
 def main():
     args = parse_arguments()
     check_requirements(args)
-    scale = QUICK if args.quick else FULL
+    scale = (QUICK if args.quick else FULL)._replace(tcp_filter=args.tcp)
     output = args.output / "quick" if args.quick else args.output
     output.mkdir(parents=True, exist_ok=True)
 

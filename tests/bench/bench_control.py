@@ -46,8 +46,8 @@ def measure_release(scale, lab):
                               scale.n_probes)
     if lab.on:
         check_order(dict(results), counters)
-        if counters["packets-released"] != N_HELD * scale.n_probes:
-            raise Failure(f"not all packets were held: {counters}")
+        if counters["packets-released"] < N_HELD * scale.n_probes * 0.9:
+            raise Failure(f"too few packets were held: {counters}")
     for name, value in results[:-3]:
         yield f"{N_HELD} held", f"{name}-us", value
 

@@ -85,7 +85,7 @@ def distributions(results, cases):
 
 def by_gap(results, cases):
     firsts = [case for case in cases if case.gap == cases[0].gap]
-    yield (f"set multiplot layout 2,{len(firsts) // 2} title "
+    yield (f"set multiplot layout 2,{-(-len(firsts) // 2)} title "
            "'SYN round trip, 80th percentile: median and range of the runs'")
     yield "set logscale x 2; set logscale y; set grid; set xrange [0.8:40]"
     yield "set xlabel 'gap (ms)'; set ylabel 'ms'; set yrange [1:2000]"

@@ -199,6 +199,8 @@ def plan(scale):
     for controller, (delays, n_hops) in itertools.product(CONTROLLERS,
                                                           settings):
         cases = [Case(controller, delays, n_hops, gap) for gap in scale.gaps]
+        if scale.tcp_filter not in f"{controller} {delays} {n_hops} hops":
+            continue
         for number in range(scale.n_runs if n_hops == TARGET_HOPS else 1):
             chosen = cases if not number else cases[:1] + [
                 case for case in cases

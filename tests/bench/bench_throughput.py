@@ -55,10 +55,6 @@ def write_pcap(path, case):
             file.write(struct.pack("=8xII", len(frame), len(frame)) + frame)
 
 
-def add_sink():
-    add_port("s1", OUT, "net_null0,no-rx=1", "other_config:attendre-peer=true")
-
-
 def n_sent(switch):
     show = switch.appctl("dpctl/show", "-s")
     return int(re.search(rf"s1-{OUT} .*?TX packets:(\d+)", show, re.S)[1])
@@ -85,11 +81,14 @@ def established(switch, case):
         f"priority=100,in_port={IN},{match}actions=output:{OUT}\n"
         for match in matches))
     run("ovs-ofctl", "add-flows", "s1", "flows")
-    add_port("s1", IN, devargs, "other_config:attendre-peer=true")
+
+    # Under Valgrind, a polling thread would starve the flow-mods above.
+    for port, args in (OUT, "net_null0,no-rx=1"), (IN, devargs):
+        add_port("s1", port, args, "other_config:attendre-peer=true")
     switch.wait_until("the datapath flows",
                       lambda: len(datapath_flows(switch)) == case.n_flows)
     yield
-    harness.vsctl(f"del-port s1-{IN}")
+    harness.vsctl(f"del-port s1-{IN} -- del-port s1-{OUT}")
     run("ovs-ofctl", "del-flows", "s1", f"in_port={IN}")
 
 
@@ -104,7 +103,6 @@ def measure_throughput(scale, lab):
     n_new_flows = round(NEW_FLOW_RATE * (scale.seconds + 2 * margin))
     with dpdk_switch(lab) as switch:
         line = Line(lab, switch, 1, f"--delay=1:{CONTROLLER_DELAY_MS}")
-        add_sink()
         for case in CASES[:scale.n_cases]:
             lab.progress(case)
             with established(switch, case):
@@ -148,8 +146,10 @@ def measure_instructions(scale, lab):
             run("vgdb", "--vgdb-prefix=vgdb", "--max-invoke-ms=0",
                 f"--pid={switch.pid('ovs-vswitchd')}", *command)
 
+        # Revalidators that ran this slowly would lower the flow limit.
+        harness.vsctl("set Open_vSwitch . other_config:max-idle=3600000 "
+                      "other_config:max-revalidator=3600000")
         switch.add_bridge("s1", lab.on)
-        add_sink()
         for number, case in enumerate(CASES[:scale.n_cases], 1):
             lab.progress(case)
             with established(switch, case):
