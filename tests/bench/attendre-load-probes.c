@@ -306,9 +306,8 @@ load_release(struct ovs_cmdl_context *ctx)
     probe_close(&p);
 }
 
-/* Times what the thesis's formulae take: a barrier's round trip, the same
- * behind a flow-mod, and a flow's first packet through a bridge that has its
- * entry. */
+/* Times what the thesis's formulae take: a barrier's round trip, and a flow's
+ * first packet through a bridge that has its entry. */
 void
 load_delays(struct ovs_cmdl_context *ctx)
 {
@@ -318,16 +317,13 @@ load_delays(struct ovs_cmdl_context *ctx)
     probe_open(&p, ctx);
     load_tally_init(&tally, 0, p.n, 1);
     for (uint32_t flow = 0; flow < p.n; flow++) {
-        struct ofpbuf *msg = encode_flow_mod(&p, flow, UINT32_MAX);
         long long int start = start_timer();
 
         barrier(&p);
         print_time("round-trip", load_now() - start);
 
-        start = start_timer();
-        send_message(&p, msg);
+        send_message(&p, encode_flow_mod(&p, flow, UINT32_MAX));
         barrier(&p);
-        print_time("flow-mod-round-trip", load_now() - start);
 
         start = start_timer();
         send_packet(&p, (struct load_label) { flow, 0 });

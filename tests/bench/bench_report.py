@@ -30,12 +30,12 @@ MAX_HOLD_BYTES = 512
 
 def number(value):
     """Three digits, and no exponent."""
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+    return f"{value:#.3g}" if 0 < value < 99.95 else f"{value:,.0f}"
 
 
 def spread(values):
     text = number(statistics.median(values))
-    if len(values) > 1:
+    if min(values) != max(values):
         text += f" ({number(min(values))} to {number(max(values))})"
     return text
 
@@ -156,13 +156,13 @@ def tcp_table(results, cases):
          for case in cases if case.gap == gaps[0]])
 
 
-def formula_table(results, cases, idle):
-    if not (idle.cases and cases):
+def formula_table(results, cases, idle, flow_mods):
+    if not (cases and idle.cases and flow_mods.cases):
         return ""
-    hop, round_trip, with_flow_mod = (
-        idle.median("idle", "stock", f"{name}-us") / 1000
-        for name in ("hop", "round-trip", "flow-mod-round-trip"))
-    message = with_flow_mod - round_trip
+    hop, round_trip = (idle.median("idle", "stock", f"{name}-us") / 1000
+                       for name in ("hop", "round-trip"))
+    message = 1000 / flow_mods.median("0 holds", "stock",
+                                      "flow-mods-per-second")
 
     def row(case):
         delays = bench_formulae.Delays(
@@ -192,7 +192,8 @@ def write(directory):
                           release_rows, flow_mod_rows, memory_rows)
          for row in rows(directory)])
     text += tcp_table(tcp, cases)
-    text += formula_table(tcp, cases, Results(directory, "delays"))
+    text += formula_table(tcp, cases, Results(directory, "delays"),
+                          Results(directory, "flow-mods"))
     (directory / "report.md").write_text(text)
 
     bench_plots.throughput(directory, Results(directory, "throughput"))
