@@ -48,14 +48,14 @@ def with_range(x, values):
 def throughput(directory, results):
     def panels():
         yield "set multiplot layout 2,1; set yrange [0:]; set ylabel 'Mpps'"
-        yield "set style fill solid 0.5; set boxwidth 0.3; set grid ytics"
+        yield "set style fill solid 0.5; set grid ytics"
         yield f"set xrange [-0.5:{len(results.cases) - 0.5}]; set xtics (" + (
             ", ".join(f"'{case}' {x}" for x, case in enumerate(results.cases))
             + ")")
         for metric, title in (("mpps", "Established flows"),
                               ("busy-mpps", "Beside 1,000 new flows/s")):
             yield f"set title '{title}: median and range'"
-            yield from plot("using 1:2:3:4 with boxerrorbars", {
+            yield from plot("using 1:2:3:4:(0.3) with boxerrorbars", {
                 variant: [with_range(x + offset, values)
                           for x, case in enumerate(results.cases)
                           if (values := results.by_run(case, variant, metric))]
@@ -73,14 +73,14 @@ def distributions(results, cases):
            f"'SYN round trip in ms, {cases[0].controller} controller: CDF'")
     yield "set logscale x; set yrange [0:1]; set ytics 0.2; set grid"
     yield "set xrange [0.5:2000]; set mxtics 1; set key bottom right samplen 2"
-    for case in cases:
+    for number, case in enumerate(cases, 1):
+        yield "set key on" if number == n_gaps else "set key off"
         yield f"set title '{case.n_hops} hops, {case.delays}, {case.gap} ms'"
         yield from plot("with lines lw 1.5", {
             mode: [(percentile(max(percent, 1))(samples), percent / 100)
                    for percent in range(0, 101, 4)]
             for mode in MODES
             for samples in [results.samples(case, mode, "rtt-ms")]})
-        yield "unset key"
 
 
 def by_gap(results, cases):
