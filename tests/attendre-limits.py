@@ -56,8 +56,14 @@ class Switch(FloodBridge):
 
     def expect_limit(self, counter, words):
         assert self.counters()[counter], f"{counter} is 0"
-        log = Path("ovs-vswitchd.log").read_text()
-        assert log.count(f"flood: reached {words}") == 1, words
+
+        def n_logged():
+            log = Path("ovs-vswitchd.log").read_text()
+            return log.count(f"flood: reached {words}")
+
+        # The main loop logs a limit in its next turn.
+        self.spin_until(n_logged, f"a log line about {words}")
+        assert n_logged() == 1, words
 
 
 def distinct_flows(switch, size, n_ports, limit):
