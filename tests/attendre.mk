@@ -57,7 +57,14 @@ check-attendre-kernel: $(ATTENDRE_KERNEL_TESTSUITE) tests/atconfig tests/atlocal
 
 # Some 600 of upstream's tests would each compile its Python library anew.
 # Those of Bash completion skip themselves under dash, so a whole run repeats
-# them.  Failures get their second run under upstream's shell, too.
+# them.  Failures run again under upstream's shell, too.
+#
+# The tests of IDL tracking assume that ovsdb-server sends an update before its
+# client has acted on the reply just ahead of it.  That holds on one CPU where
+# a waking process does not preempt, so the last run is made there.
+ATTENDRE_RECHECK = $(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) --recheck
+ATTENDRE_ONE_CPU = taskset -c "$$(taskset -pc $$$$ | sed 's/.*[ ,-]//')" \
+	chrt --batch 0
 check-attendre-upstream: $(TESTSUITE) $(check_DATA) $(check_SCRIPTS) tests/atconfig
 	$(PYTHON3) -m compileall -q python/ovs
 	test -n '$(TESTSUITEFLAGS)' || \
@@ -65,7 +72,7 @@ check-attendre-upstream: $(TESTSUITE) $(check_DATA) $(check_SCRIPTS) tests/atcon
 	    -k appctl-bashcomp -k vsctl-bashcomp
 	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) -j4 $(TESTSUITEFLAGS) || \
 	{ test '$(RECHECK)' = yes && \
-	  $(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) --recheck; }
+	  { $(ATTENDRE_RECHECK) || $(ATTENDRE_ONE_CPU) $(ATTENDRE_RECHECK); }; }
 
 attendre-lint:
 	@CC='$(CC)' PYTHON3='$(PYTHON3)' \
