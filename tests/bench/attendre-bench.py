@@ -34,7 +34,7 @@ import bench_report  # noqa: E402
 import bench_setup_rate  # noqa: E402
 import bench_tcp  # noqa: E402
 import bench_throughput  # noqa: E402
-from bench_lab import Failure, Lab  # noqa: E402
+from bench_lab import Failure, Lab, take_turns  # noqa: E402
 
 EXPERIMENTS = {
     "throughput": bench_throughput.plan_throughput,
@@ -67,7 +67,7 @@ class Progress:
 
     def begin(self, experiment, step):
         self.n_started += 1
-        self.step = f"{experiment}, {step.variant}, run {step.run}"
+        self.step = f"{experiment}, {'/'.join(step.variants)}, run {step.run}"
         self.show()
 
     def show(self, detail=None):
@@ -89,11 +89,13 @@ def run_experiment(name, steps, builds, output, progress):
         for step in steps:
             progress.begin(name, step)
             directory = Path(tempfile.mkdtemp(prefix="attendre-bench-"))
+            labs = [Lab(builds, variant, step.run, directory, progress.show)
+                    for variant in step.variants]
             try:
-                with Lab(builds, step, directory, progress.show) as lab:
-                    for case, metric, value in step.measure(lab):
-                        writer.writerow([str(case), step.variant, step.run,
-                                         metric, round(value, 4)])
+                for variant, case, metric, value in take_turns(labs,
+                                                               step.measure):
+                    writer.writerow([str(case), variant, step.run, metric,
+                                     round(value, 4)])
             except (AssertionError, Failure, OSError, RuntimeError,
                     subprocess.SubprocessError) as error:
                 sys.exit(f"\nbench: {progress.step}: {error}; the logs are in "

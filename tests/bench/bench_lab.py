@@ -17,8 +17,8 @@
 import os
 import subprocess
 import tempfile
-from collections import namedtuple
-from contextlib import ExitStack, chdir, contextmanager
+from collections import deque, namedtuple
+from contextlib import ExitStack, chdir, closing, contextmanager
 from pathlib import Path
 
 import attendre_harness as harness
@@ -27,9 +27,10 @@ from attendre_lab.linux import network_namespace
 
 VARIANTS = "stock", "attendre"
 
-# One run of one variant.  'measure' takes a Lab, and yields tuples of a case,
-# a metric and a value.
-Step = namedtuple("Step", "variant run measure")
+# One run of some variants.  'measure' takes the Lab of one, and yields tuples
+# of a case, a metric and a value, or END_OF_TURN to let the next variant go on.
+Step = namedtuple("Step", "variants run measure")
+END_OF_TURN = None
 
 
 class Failure(Exception):
@@ -38,8 +39,41 @@ class Failure(Exception):
 
 def alternate(n_runs, measure, variants=VARIANTS):
     """The order flips from run to run, so that drift favors neither."""
-    return [Step(variant, number + 1, measure) for number in range(n_runs)
+    return [Step([variant], number + 1, measure) for number in range(n_runs)
             for variant in (variants[::-1] if number % 2 else variants)]
+
+
+@contextmanager
+def surroundings_kept():
+    """Restores the environment and the network namespace at its end."""
+    environment = dict(os.environ)
+    with network_namespace(os.getpid()):
+        yield
+    os.environ.update(environment)
+
+
+def take_turns(labs, measure):
+    """Runs 'measure' in all 'labs' by turns.  Yields each result with its
+    variant."""
+    def turns(lab):
+        with lab, closing(measure(lab)) as results:
+            for result in results:
+                if result is END_OF_TURN:
+                    with surroundings_kept():
+                        yield result
+                else:
+                    yield lab.variant, *result
+
+    with surroundings_kept(), ExitStack() as cleanup:
+        waiting = deque(cleanup.enter_context(closing(turns(lab)))
+                        for lab in labs)
+        while waiting:
+            results = waiting.popleft()
+            for result in results:
+                if result is END_OF_TURN:
+                    waiting.append(results)
+                    break
+                yield result
 
 
 def parse_results(text):
@@ -71,11 +105,11 @@ def spare_core():
 
 
 class Lab:
-    """The setting of one Step."""
+    """The setting of one variant in one Step."""
 
-    def __init__(self, builds, step, directory, progress):
-        self.variant, self.run = step.variant, step.run
-        self.on = step.variant == "attendre"
+    def __init__(self, builds, variant, run, directory, progress):
+        self.variant, self.run = variant, run
+        self.on = variant == "attendre"
         self.directory, self.progress = directory, progress
 
         # Only the switch differs between the variants.

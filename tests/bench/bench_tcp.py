@@ -30,13 +30,17 @@ from attendre_lab import controllers
 from attendre_lab.daemons import run
 from attendre_lab.linux import enlarge_buffer, network_namespace
 from attendre_lab.network import OPENFLOW_PORT, start_network
-from bench_lab import Step, load
+from bench_lab import END_OF_TURN, Step, load
 
 ETH_P_ALL, SO_TIMESTAMPNS = 3, 35
 SYN, ACK = 0x02, 0x10
 SERVER_PORT, FIRST_PORT = 9000, 10000
 CONTROLLERS = "C", "os-ken"
 DELAYS = "equal", "skewed"
+
+# The machine's speed drifts, so the modes take turns this long.
+TURN_MS = 2000
+DEFAULT_MAX_IDLE_MS = 10000
 
 Segment = namedtuple("Segment", "ms source destination flags has_data")
 
@@ -176,6 +180,10 @@ def measure(scale, cases, lab):
                        list(itertools.pairwise(nodes))) as network:
         start_controller(network, cases[0], lab.variant)
 
+        # As many datapath flows must be alive as if there were no turns.
+        run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:max-idle="
+            f"{DEFAULT_MAX_IDLE_MS * len(controllers.MODES)}")
+
         # ARP must not be among the flows, and Python must have warmed up.
         for near, far in ("h1", "h2"), ("h2", "h1"):
             network.mininet[near].setARP(network.address(far),
@@ -184,11 +192,16 @@ def measure(scale, cases, lab):
         settle(network)
 
         for number, case in enumerate(cases):
-            lab.progress(case)
-            for metric, value in connect(network, case, n,
-                                         FIRST_PORT + number * n):
-                yield case, metric, value
+            per_turn = TURN_MS // case.gap
+            for done in range(0, n, per_turn):
+                yield END_OF_TURN
+                lab.progress(case)
+                for metric, value in connect(network, case,
+                                             min(per_turn, n - done),
+                                             FIRST_PORT + number * n + done):
+                    yield case, metric, value
             yield case, "packet-ins-per-flow", settle(network) / n / 2
+        yield END_OF_TURN
 
 
 def plan(scale):
@@ -205,6 +218,6 @@ def plan(scale):
             chosen = cases if not number else cases[:1] + [
                 case for case in cases
                 if case == SLOW_TARGET and number < scale.n_long_runs]
-            steps += [Step(mode, number + 1, partial(measure, scale, chosen))
-                      for mode in controllers.MODES[::-1 if number % 2 else 1]]
+            steps.append(Step(controllers.MODES[::-1 if number % 2 else 1],
+                              number + 1, partial(measure, scale, chosen)))
     return steps
