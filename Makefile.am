@@ -18,6 +18,14 @@ OVS = _build/ovs
 OVS_TREE = $(PYTHON3) $(srcdir)/build-aux/ovs-tree
 ISOLATE = $(abs_srcdir)/build-aux/isolate
 
+EXTRA_DIST = .ci .clang-tidy .gitignore LICENSE NEWS README.md attendre.mk \
+	boot.sh build-aux datapath-patches debian docs lib ofproto \
+	pyproject.toml python quickstart tests utilities vswitchd
+
+dist-hook:
+	find '$(distdir)' -name __pycache__ -o -name '*.egg-info' -o -name '*~' | \
+	    xargs rm -rf
+
 all-local:
 	@$(OVS_TREE) sync
 	$(MAKE) -C $(OVS) all
@@ -30,7 +38,7 @@ uninstall-local:
 
 clean-local:
 	test ! -f $(OVS)/Makefile || $(MAKE) -C $(OVS) clean
-	rm -rf _build/asan _build/tsan $(STOCK)
+	rm -rf _build/asan _build/tsan _build/deb _build/deb-work $(STOCK)
 
 distclean-local: clean-local
 	@$(OVS_TREE) check
@@ -83,8 +91,14 @@ bench: all-local stock
 	$(MAKE) -C $(OVS) attendre-bench ISOLATE='$(ISOLATE)' \
 	    STOCK='$(abs_builddir)/$(STOCK)' BENCH_DIR='$(abs_builddir)/_build/bench'
 
+deb:
+	$(srcdir)/build-aux/make-deb $(PACKAGE_VERSION)
+
+check-deb:
+	$(srcdir)/tests/attendre-packages _build/deb
+
 lint: all-local
 	$(MAKE) -C $(OVS) attendre-lint LINT='$(abs_srcdir)/build-aux/lint'
 
 .PHONY: bench check-kernel check-system check-upstream lint soak stock
-.PHONY: check-asan check-fuzz check-tsan fuzz
+.PHONY: check-asan check-deb check-fuzz check-tsan deb fuzz

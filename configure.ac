@@ -18,7 +18,7 @@ AC_INIT([attendre],
                           lib/attendre-release.h]))
 AC_CONFIG_SRCDIR([attendre.mk])
 AC_CONFIG_AUX_DIR([build-aux])
-AM_INIT_AUTOMAKE([foreign no-dist -Wno-portability])
+AM_INIT_AUTOMAKE([foreign tar-ustar -Wno-portability])
 
 dnl Every option goes on to upstream's configure, which checks them.
 AC_DISABLE_OPTION_CHECKING

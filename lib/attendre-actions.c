@@ -122,6 +122,35 @@ is_action(const struct ofpact *a, enum attendre_action_type type)
     return a->type == OFPACT_ATTENDRE && ofpact_get_ATTENDRE(a)->type == type;
 }
 
+void
+attendre_filter_actions(const struct ofpact *ofpacts, size_t ofpacts_len,
+                        bool (*keep)(const struct ofpact_attendre *,
+                                     void *aux),
+                        void *aux, struct ofpbuf *out)
+{
+    const struct ofpact *ofpact;
+
+    OFPACT_FOR_EACH (ofpact, ofpacts, ofpacts_len) {
+        if (ofpact->type == OFPACT_WRITE_ACTIONS
+            || ofpact->type == OFPACT_CLONE) {
+            const struct ofpact_nest *nest
+                = ALIGNED_CAST(const struct ofpact_nest *, ofpact);
+            size_t start = out->size;
+            struct ofpact *copy;
+
+            ofpbuf_put(out, nest, offsetof(struct ofpact_nest, actions));
+            attendre_filter_actions(nest->actions,
+                                    ofpact_nest_get_action_len(nest), keep,
+                                    aux, out);
+            copy = ofpbuf_at_assert(out, start, sizeof *copy);
+            copy->len = out->size - start;
+        } else if (ofpact->type != OFPACT_ATTENDRE
+                   || (keep && keep(ofpact_get_ATTENDRE(ofpact), aux))) {
+            ofpbuf_put(out, ofpact, OFPACT_ALIGN(ofpact->len));
+        }
+    }
+}
+
 bool
 attendre_is_message_set(const struct ofpact *a)
 {

@@ -52,6 +52,13 @@ const struct ofpact_attendre *attendre_find_action(
     const struct ofpact *ofpacts, size_t ofpacts_len,
     enum attendre_action_type type);
 
+/* Appends 'ofpacts' to 'out', without those of Attendre's actions that 'keep'
+ * rejects, or all of them if it is null. */
+void attendre_filter_actions(const struct ofpact *ofpacts, size_t ofpacts_len,
+                             bool (*keep)(const struct ofpact_attendre *,
+                                          void *aux),
+                             void *aux, struct ofpbuf *out);
+
 bool attendre_is_message_set(const struct ofpact *);
 
 /* Decodes the padded ofp_match at the start of the 'size' bytes at 'data',

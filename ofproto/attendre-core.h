@@ -62,6 +62,7 @@
 #include "attendre-buffers.h"
 #include "attendre-covers.h"
 #include "attendre-flows.h"
+#include "attendre-histogram.h"
 #include "attendre-intake.h"
 #include "attendre-queue.h"
 #include "attendre-sets.h"
@@ -129,6 +130,7 @@ struct attendre_core {
     const struct attendre_tables *tables;
     struct attendre_settings settings;
     struct attendre_counters counters;
+    struct attendre_histogram hold_times;   /* Of the holds that have ended. */
     long long int now;
 
     struct ovs_list holds;          /* All of them, oldest first. */

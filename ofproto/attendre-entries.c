@@ -323,33 +323,13 @@ attendre_fire_encap(struct attendre *a, uint64_t id, uint64_t token)
     return !id || (live && live->fired_by == token);
 }
 
-static void
-put_unfired(const struct attendre *a, const struct ofpact *ofpacts,
-            size_t ofpacts_len, struct ofpbuf *out)
-    OVS_REQUIRES(a->mutex)
+/* 'a_' is a "struct attendre", whose mutex the caller holds. */
+static bool
+is_unfired(const struct ofpact_attendre *action, void *a_)
+    OVS_NO_THREAD_SAFETY_ANALYSIS
 {
-    const struct ofpact *ofpact;
-
-    OFPACT_FOR_EACH (ofpact, ofpacts, ofpacts_len) {
-        const struct ofpact_attendre *action = action_with_id(ofpact);
-
-        if (ofpact->type == OFPACT_WRITE_ACTIONS
-            || ofpact->type == OFPACT_CLONE) {
-            const struct ofpact_nest *nest
-                = ALIGNED_CAST(const struct ofpact_nest *, ofpact);
-            size_t start = out->size;
-            struct ofpact *copy;
-
-            ofpbuf_put(out, nest, offsetof(struct ofpact_nest, actions));
-            put_unfired(a, nest->actions, ofpact_nest_get_action_len(nest),
-                        out);
-            copy = ofpbuf_at_assert(out, start, sizeof *copy);
-            copy->len = out->size - start;
-        } else if (!action || action->type != ATTENDRE_ENCAP
-                   || attendre_action_is_live(a, action->id)) {
-            ofpbuf_put(out, ofpact, OFPACT_ALIGN(ofpact->len));
-        }
-    }
+    return (action->type != ATTENDRE_ENCAP
+            || attendre_action_is_live(a_, action->id));
 }
 
 /* Like rule_get_actions(), but without the "encap"s that have fired.  The
@@ -365,7 +345,8 @@ attendre_rule_get_actions(const struct rule *rule)
         struct ofpbuf unfired = OFPBUF_STUB_INITIALIZER(stub);
 
         ovs_mutex_lock(&a->mutex);
-        put_unfired(a, actions->ofpacts, actions->ofpacts_len, &unfired);
+        attendre_filter_actions(actions->ofpacts, actions->ofpacts_len,
+                                is_unfired, a, &unfired);
         ovs_mutex_unlock(&a->mutex);
 
         actions = rule_actions_create(unfired.data, unfired.size);

@@ -463,6 +463,7 @@ attendre_hold_end(struct attendre_core *core, struct attendre_hold *hold,
 {
     stop_waiting(core, hold);
     hold->ending = ending;
+    attendre_histogram_add(&core->hold_times, core->now - hold->opened);
 
     /* The marks take over from the cover, so they come first. */
     if (hold->n_packets && attendre_hold_catches_lookups(hold)) {

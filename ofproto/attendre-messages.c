@@ -44,11 +44,14 @@ has_attendre_action(const struct ofpact *ofpacts, size_t ofpacts_len)
                                       ofpact_end(ofpacts, ofpacts_len));
 }
 
-/* Controllers detect support by this error, which stock gives. */
+/* Controllers detect support by this error, which stock gives.  None is
+ * connected while saved flows are restored, and one entry from before Attendre
+ * was turned off must not cost the bridge all of them. */
 static enum ofperr
 check_enabled(const struct attendre *a, bool has_actions)
 {
-    if (has_actions && !attendre_is_enabled(a)) {
+    if (has_actions && !attendre_is_enabled(a)
+        && !ofproto_get_flow_restore_wait()) {
         VLOG_INFO_RL(&rl, "%s: refusing an Attendre action, because "
                      "other_config:attendre is not true", a->ofproto->up.name);
         return OFPERR_OFPBAC_BAD_VENDOR;

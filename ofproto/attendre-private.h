@@ -144,8 +144,19 @@ void attendre_output(struct attendre *a, const struct dp_packet *,
 /* attendre-unixctl.c. */
 void attendre_unixctl_add(struct attendre *);
 void attendre_unixctl_remove(struct attendre *);
+
+/* attendre-report.c. */
+struct json;
+void attendre_format_bridge(const struct attendre *a, struct ds *)
+    OVS_REQUIRES(a->mutex);
 void attendre_format_hold(const struct attendre *a,
                           const struct attendre_hold *, struct ds *)
+    OVS_REQUIRES(a->mutex);
+void attendre_format_pending(const struct attendre *a, struct ds *)
+    OVS_REQUIRES(a->mutex);
+struct json *attendre_bridge_to_json(const struct attendre *a)
+    OVS_REQUIRES(a->mutex);
+struct json *attendre_pending_to_json(const struct attendre *a)
     OVS_REQUIRES(a->mutex);
 
 #endif /* attendre-private.h */

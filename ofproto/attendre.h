@@ -49,6 +49,8 @@ extern struct ovs_mutex ofproto_mutex;
 
 /* Life cycle: attendre.c. */
 
+void attendre_unixctl_init(void);
+
 struct attendre *attendre_create(struct ofproto_dpif *);
 void attendre_stop(struct attendre *) OVS_EXCLUDED(ofproto_mutex);
 void attendre_destroy(struct attendre *);

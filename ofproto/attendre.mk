@@ -20,6 +20,7 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-gate.c \
 	ofproto/attendre-gate.h \
 	ofproto/attendre-handler.inc \
+	ofproto/attendre-histogram.h \
 	ofproto/attendre-hold.c \
 	ofproto/attendre-hold.h \
 	ofproto/attendre-intake.c \
@@ -31,6 +32,7 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-private.h \
 	ofproto/attendre-queue.c \
 	ofproto/attendre-queue.h \
+	ofproto/attendre-report.c \
 	ofproto/attendre-resume.c \
 	ofproto/attendre-sets.c \
 	ofproto/attendre-sets.h \
@@ -50,7 +52,3 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre-dpif-netdev.inc \
 	lib/attendre-dpif-netlink.h \
 	lib/attendre-dpif-netlink.inc
-
-vswitchd_ovs_vswitchd_SOURCES += \
-	vswitchd/attendre-config.c \
-	vswitchd/attendre-config.h

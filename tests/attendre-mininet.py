@@ -26,6 +26,7 @@ from attendre_lab.traffic import UdpResult
 # The second switch gets its rule last, so the first packet arrives before it.
 LATE_SECOND_HOP = {1: 5, 2: 20}
 TRIANGLE = [*LINE, ("s1", "s3")]
+EXAMPLES = Path(__file__).resolve().parents[1] / "python/attendre/examples"
 
 
 def expect_clean_udp(network, packet_ins_per_flow=1, **options):
@@ -148,6 +149,44 @@ def path_installer(network):
     expect_clean_udp(network)
     network.enable_attendre("attendre-transit-wait=200")
     expect_applications_to_work(network)
+
+
+def start_example(network, path):
+    network.relax_timers()
+    network.enable_attendre("attendre-peer=true")
+    controllers.start_os_ken(network, str(path))
+
+
+def example_learning_switch(network):
+    start_example(network, EXAMPLES / "learning_switch")
+    hop_by_hop(network)
+    assert "message_set" in run("ovs-ofctl", "dump-flows", "s2")
+
+
+def example_route_flow(network):
+    start_example(network, EXAMPLES / "route_flow")
+    expect_clean_tcp(network)
+    expect_clean_udp(network)
+    assert "commands-received: 0" not in run("ovs-appctl", "attendre/show",
+                                             "s2")
+
+
+def example_before_porting(network):
+    """The manual's diff, undone, must leave an ordinary application."""
+    manual = (EXAMPLES.parents[2] / "docs" / "python.md").read_text()
+    diff = re.search(r"```diff\n(.*?)```", manual, re.S)[1]
+    source = (EXAMPLES / "route_flow.py").read_text()
+    for hunk in diff.split("@@\n"):
+        old, new = (re.sub(rf"^[{sign}].*\n|^.", "", hunk, flags=re.M)
+                    for sign in "+-")
+        assert source.count(new) == 1, new
+        source = source.replace(new, old)
+    assert "osken" not in source
+    Path("before.py").write_text(source)
+
+    start_example(network, Path("before").absolute())
+    assert not traffic.send_udp(network, flows=5).lost
+    assert "message_set" not in run("ovs-ofctl", "dump-flows", "s2")
 
 
 if __name__ == "__main__":

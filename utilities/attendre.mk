@@ -1,6 +1,8 @@
-# The reference controller and its library.
+# The reference controller, the command-line tool and their library.
 
 lib_libopenvswitch_la_SOURCES += \
+	lib/attendre-client.c \
+	lib/attendre-client.h \
 	lib/attendre-route.c \
 	lib/attendre-route.h
 
@@ -25,6 +27,19 @@ utilities_ovs_attendre_controller_SOURCES = \
 	utilities/attendre-state.c \
 	utilities/attendre-state.h \
 	utilities/ovs-attendre-controller.c
+
+bin_PROGRAMS += utilities/ovs-attendre
+utilities_ovs_attendre_LDADD = lib/libopenvswitch.la $(SSL_LIBS)
+utilities_ovs_attendre_SOURCES = \
+	utilities/attendre-tool-strip.c \
+	utilities/attendre-tool.h \
+	utilities/ovs-attendre.c
+
+man_MANS += utilities/ovs-attendre-controller.8 utilities/ovs-attendre.8
+MAN_ROOTS += utilities/ovs-attendre-controller.8.in utilities/ovs-attendre.8.in
+CLEANFILES += utilities/ovs-attendre-controller.8 utilities/ovs-attendre.8
+
+pkgdata_DATA += utilities/attendre.lua
 
 noinst_PROGRAMS += tests/test-attendre-route
 tests_test_attendre_route_LDADD = lib/libopenvswitch.la

@@ -60,14 +60,15 @@ def start_testcontroller(network: Network, *options: str) -> None:
 
 
 def start_os_ken(network: Network, app: str, *environment: str) -> None:
-    """'app' names a module in the directory apps."""
+    """'app' names a module in the directory apps, or is a path."""
     manager = shutil.which("osken-manager")
     if not manager:
         raise RuntimeError("os-ken is missing: install the Debian package "
                            "python3-os-ken")
+    here = Path(__file__).parent
     network.start_controller(
-        "env", *environment, sys.executable, "-B", manager,
-        "--ofp-listen-host=127.0.0.1",
+        "env", f"PYTHONPATH={here.parent}", *environment, sys.executable,
+        "-B", manager, "--ofp-listen-host=127.0.0.1",
         f"--ofp-tcp-listen-port={OPENFLOW_PORT}",
-        str(Path(__file__).parent / "apps" / f"{app}.py"))
+        str((here / "apps" / app).with_suffix(".py")))
     network.wait_for_ping()

@@ -22,21 +22,11 @@ from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import ofp_event
 from os_ken.controller.handler import (CONFIG_DISPATCHER, MAIN_DISPATCHER,
                                        set_ev_cls)
-from os_ken.lib.packet import ethernet, ipv4, packet, tcp, udp
+from os_ken.lib.packet import packet
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-
-def flow_fields(frame: Any) -> dict[str, Any]:
-    eth = frame.get_protocol(ethernet.ethernet)
-    fields = dict(eth_src=eth.src, eth_dst=eth.dst, eth_type=eth.ethertype)
-    if ip := frame.get_protocol(ipv4.ipv4):
-        fields.update(ipv4_src=ip.src, ipv4_dst=ip.dst, ip_proto=ip.proto)
-    if ports := frame.get_protocol(tcp.tcp):
-        fields.update(tcp_src=ports.src_port, tcp_dst=ports.dst_port)
-    elif ports := frame.get_protocol(udp.udp):
-        fields.update(udp_src=ports.src_port, udp_dst=ports.dst_port)
-    return fields
+from attendre.examples.messages import flow_fields
 
 
 def add_rule(switch: Any, priority: int, fields: dict[str, Any],

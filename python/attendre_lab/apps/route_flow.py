@@ -25,7 +25,6 @@ import time
 from collections import defaultdict
 from typing import Any
 
-import learning_switch
 from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import ofp_event
 from os_ken.controller.handler import (CONFIG_DISPATCHER, MAIN_DISPATCHER,
@@ -34,39 +33,23 @@ from os_ken.lib.packet import packet
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from attendre import osken
+from attendre.actions import Encap
+from attendre.examples.messages import (flow_fields, flow_mod, packet_out,
+                                        path_between, table_miss_entry)
+
 MODE = os.environ.get("MODE", "openflow")
 PRIORITY = 100
-ATTENDRE = 0x0002a77e
 
 
-def message_set(version: int, size: int) -> Any:
-    return parser.OFPActionExperimenterUnknown(
-        ATTENDRE, struct.pack("!H2xIQ", 1, size, version))
-
-
-def encap(version: int, size: int, sent: Any) -> Any:
-    """Returns the command for the entry of a flow-mod that was 'sent'."""
+def encap(switch: Any, version: int, size: int, sent: Any) -> Any:
+    """Returns the command for the entry of a flow-mod that was 'sent'.  The
+    match is dear to encode again."""
     start = ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE
     length, = struct.unpack_from("!H", sent.buf, start + 2)
-    return parser.OFPActionExperimenterUnknown(ATTENDRE, struct.pack(
-        "!H2xIQHB5x", 2, size, version, sent.priority, sent.table_id)
-        + sent.buf[start:start + length + -length % 8])
-
-
-def flow_mod(switch: Any, priority: int, match: Any, actions: list[Any],
-             buffer_id: int = ofp.OFP_NO_BUFFER) -> Any:
-    return parser.OFPFlowMod(
-        switch, priority=priority, match=match, buffer_id=buffer_id,
-        instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS,
-                                                   actions)])
-
-
-def packet_out(packet_in: Any, actions: list[Any]) -> Any:
-    buffered = packet_in.buffer_id != ofp.OFP_NO_BUFFER
-    return parser.OFPPacketOut(
-        packet_in.datapath, buffer_id=packet_in.buffer_id, actions=actions,
-        in_port=packet_in.match["in_port"],
-        data=None if buffered else packet_in.data)
+    return osken.wrap(switch, Encap(
+        version, size, bytes(sent.buf[start:start + length + -length % 8]),
+        sent.priority, sent.table_id))
 
 
 class Route:
@@ -93,14 +76,6 @@ class RouteFlow(OSKenApp):
         self.barriers: dict[tuple[int, int], Route] = {}
         self.versions = itertools.count(time.time_ns() // 1000)
 
-    def path(self, first: Any, fields: dict[str, Any]) -> list[Any]:
-        """In a tree, a switch is on the path if it separates the hosts."""
-        out = self.ports[fields["eth_dst"]]
-        path = [switch for switch, port
-                in self.ports[fields["eth_src"]].items()
-                if out.get(switch, port) != port]
-        return path[path.index(first):] if first in path else []
-
     def route(self, packet_in: Any, path: list[Any],
               fields: dict[str, Any]) -> None:
         """The last hop gets its entry first, which suits every mode."""
@@ -114,8 +89,9 @@ class RouteFlow(OSKenApp):
                 self.ports[fields["eth_dst"]][switch])
             if MODE != "attendre":
                 return [output]
-            return [message_set(version, set_size),
-                    *([encap(version, 1, sent)] if sent else []), output]
+            return [osken.message_set(switch, version, set_size),
+                    *([encap(switch, version, 1, sent)] if sent else []),
+                    output]
 
         for switch in path[:0:-1]:
             sent = flow_mod(switch, PRIORITY, match, actions(switch, 1))
@@ -135,9 +111,7 @@ class RouteFlow(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
     def on_connect(self, event: Any) -> None:
-        switch = event.msg.datapath
-        switch.send_msg(flow_mod(switch, 0, parser.OFPMatch(), [
-            parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_MAX)]))
+        event.msg.datapath.send_msg(table_miss_entry(event.msg.datapath))
 
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
     def on_barrier_reply(self, event: Any) -> None:
@@ -148,11 +122,12 @@ class RouteFlow(OSKenApp):
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def on_packet_in(self, event: Any) -> None:
         switch = event.msg.datapath
-        fields = learning_switch.flow_fields(packet.Packet(event.msg.data))
+        fields = flow_fields(packet.Packet(event.msg.data))
         self.ports[fields["eth_src"]][switch] = event.msg.match["in_port"]
 
-        path = self.path(switch, fields) if "ip_proto" in fields else []
-        if path:
+        path = path_between(self.ports[fields["eth_src"]],
+                            self.ports[fields["eth_dst"]], switch)
+        if path and "ip_proto" in fields:
             self.route(event.msg, path, fields)
         else:
             port = self.ports[fields["eth_dst"]].get(switch, ofp.OFPP_FLOOD)

@@ -1,0 +1,44 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_TOOL_H
+#define ATTENDRE_TOOL_H 1
+
+/* What the commands of ovs-attendre share.  They exit on any error. */
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "openvswitch/compiler.h"
+
+struct attendre_client;
+struct ovs_cmdl_context;
+
+struct tool_options {
+    int timeout;                /* In ms. */
+};
+extern struct tool_options tool_options;
+
+/* ovs-attendre.c. */
+void tool_check(char *error);
+uint64_t tool_number(const char *what, const char *text, uint64_t min,
+                     uint64_t max);
+struct attendre_client *tool_connect(const char *name);
+
+/* attendre-tool-strip.c. */
+void tool_strip_actions(struct ovs_cmdl_context *);
+
+#endif /* attendre-tool.h */
