@@ -25,8 +25,6 @@
 #include "packets.h"
 #include "util.h"
 
-#define VERSIONS_PER_RESERVATION (UINT64_C(1) << 24)
-
 void
 attendre_versions_init(struct attendre_versions *versions,
                        uint64_t saved_limit, long long int wall_usec)
@@ -43,7 +41,7 @@ attendre_versions_reserve(struct attendre_versions *versions)
     if (versions->last < versions->limit) {
         return false;
     }
-    versions->limit = versions->last + VERSIONS_PER_RESERVATION;
+    versions->limit = versions->last + ATTENDRE_VERSIONS_PER_RESERVATION;
     return true;
 }
 

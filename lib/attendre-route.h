@@ -29,6 +29,8 @@
 struct ofputil_flow_mod;
 struct ofputil_packet_out;
 
+#define ATTENDRE_VERSIONS_PER_RESERVATION (UINT64_C(1) << 24)
+
 /* A source of versions that keep rising across restarts. */
 struct attendre_versions {
     uint64_t last;              /* The latest version handed out. */

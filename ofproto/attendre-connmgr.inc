@@ -14,7 +14,8 @@
  * limitations under the License.
  */
 
-/* Who gets packet-ins, and their buffer IDs.  This is part of connmgr.c. */
+/* Who gets packet-ins, their buffer IDs, and replies that wait for the
+ * datapath.  This is part of connmgr.c. */
 
 #include "openvswitch/ofp-prop.h"
 
@@ -94,4 +95,32 @@ attendre_send_packet_in(struct ofconn *ofconn,
     }
     rconn_send(ofconn->rconn, msg, ofconn->packet_in_counter);
     return true;
+}
+
+/* Sends 'reply' once the datapath obeys all earlier messages.  Until then
+ * 'ofconn' is not read, which keeps its replies in order. */
+void
+ofconn_send_synced_reply(struct ofconn *ofconn, struct ofpbuf *reply)
+{
+    ofconn->attendre_sync
+        = attendre_barrier_received(ofconn->connmgr->ofproto->attendre);
+    if (ofconn->attendre_sync) {
+        ofconn->attendre_reply = reply;
+    } else {
+        ofconn_send_reply(ofconn, reply);
+    }
+}
+
+/* Sends the replies that wait for no later sync than number 'sync'. */
+void
+connmgr_answer_barriers(struct connmgr *mgr, uint64_t sync)
+{
+    struct ofconn *ofconn;
+
+    LIST_FOR_EACH (ofconn, connmgr_node, &mgr->conns) {
+        if (ofconn->attendre_reply && ofconn->attendre_sync <= sync) {
+            ofconn_send_reply(ofconn, ofconn->attendre_reply);
+            ofconn->attendre_reply = NULL;
+        }
+    }
 }

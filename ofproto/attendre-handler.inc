@@ -98,11 +98,13 @@ attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
     uint32_t hashes[UPCALL_MAX_BATCH];
     size_t n_puts = 0, n_kept = 0;
     bool outdated = false;
+    uint64_t synced_seq;
 
     if (!deferrals->n) {
         return;
     }
 
+    atomic_read(&udpif->attendre_synced_seq, &synced_seq);
     for (size_t i = 0; i < n; i++) {
         hashes[i] = attendre_flow_hash(&upcalls[i]);
     }
@@ -116,7 +118,8 @@ attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
         }
         d->n_upcalls += n;
 
-        if (d->n_sweeps != atomic_count_get(&attendre_n_sweeps)) {
+        if (d->n_sweeps != atomic_count_get(&attendre_n_sweeps)
+            || d->reval_seq < synced_seq) {
             ukey_delete__(d->ukey);
         } else if (behind && d->n_upcalls < ATTENDRE_MAX_DEFERRAL) {
             deferrals->list[n_kept++] = *d;

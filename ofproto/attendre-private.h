@@ -22,6 +22,7 @@
  * Lock order: 'ofproto_mutex', then a bridge's 'mutex'.  Nothing is sent, and
  * nothing translated, under the latter. */
 
+#include "attendre-barrier.h"
 #include "attendre-cache.h"
 #include "attendre-core.h"
 #include "attendre-gate.h"
@@ -75,6 +76,7 @@ struct attendre {
     bool reconfigured;              /* Since the last attendre_run(). */
     bool ask_first;                 /* Who gets an odd packet-in. */
     struct attendre_counters logged;
+    struct attendre_barriers barriers;
 };
 
 struct attendre_port {

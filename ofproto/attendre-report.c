@@ -145,6 +145,8 @@ attendre_format_bridge(const struct attendre *a, struct ds *s)
     ds_put_format(s, "  %s: %lld\n", KEY, core->settings.MEMBER);
     ATTENDRE_NUMERIC_SETTINGS
 #undef SETTING
+    ds_put_format(s, "  attendre-sync-barrier: %s\n",
+                  core->settings.sync_barrier ? "true" : "false");
 
     for (size_t i = 0; i < hmap_count(&a->ports); i++) {
         ds_put_cstr(s, "  port ");
@@ -276,6 +278,8 @@ attendre_bridge_to_json(const struct attendre *a)
 
     json_object_put(settings, "attendre",
                     json_boolean_create(core->settings.enabled));
+    json_object_put(settings, "attendre-sync-barrier",
+                    json_boolean_create(core->settings.sync_barrier));
 #define SETTING(MEMBER, KEY, DEFAULT, MINIMUM, MAXIMUM) \
     put_number(settings, KEY, core->settings.MEMBER);
     ATTENDRE_NUMERIC_SETTINGS

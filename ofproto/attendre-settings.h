@@ -35,6 +35,7 @@
 
 struct attendre_settings {
     bool enabled;
+    bool sync_barrier;
 #define SETTING(MEMBER, KEY, DEFAULT, MINIMUM, MAXIMUM) long long int MEMBER;
     ATTENDRE_NUMERIC_SETTINGS
 #undef SETTING

@@ -89,21 +89,31 @@ attendre_claim_for_purge(struct udpif_key *ukey)
     return claimed;
 }
 
+/* Like a revalidator's translation, but leaves 'ukey' as it is. */
+static enum reval_result
+attendre_retranslate(struct udpif *udpif, const struct udpif_key *ukey,
+                     struct ofpbuf *actions, struct recirc_refs *recircs)
+{
+    struct xlate_cache xcache;
+    enum reval_result result;
+
+    /* Without a cache, translation would give other controller actions. */
+    xlate_cache_init(&xcache);
+    result = revalidate_ukey__(udpif, ukey, 0, actions, recircs, &xcache);
+    xlate_cache_uninit(&xcache);
+    return result;
+}
+
 static void
 attendre_evict_if_stale(struct udpif *udpif, struct udpif_key *ukey)
 {
     struct recirc_refs recircs = RECIRC_REFS_EMPTY_INITIALIZER;
     uint64_t actions_stub[1024 / 8];
     struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
-    struct xlate_cache xcache;
 
-    /* Without a cache, translation would give other controller actions. */
-    xlate_cache_init(&xcache);
-    if (revalidate_ukey__(udpif, ukey, 0, &actions, &recircs, &xcache)
-        != UKEY_KEEP) {
+    if (attendre_retranslate(udpif, ukey, &actions, &recircs) != UKEY_KEEP) {
         attendre_evict(udpif, ukey);
     }
-    xlate_cache_uninit(&xcache);
     recirc_refs_unref(&recircs);
     ofpbuf_uninit(&actions);
 }

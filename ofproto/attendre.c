@@ -246,6 +246,7 @@ attendre_configure(struct ofproto *ofproto,
                          || old.miss_priority != settings->miss_priority));
     attendre_unlock(a);
     a->reconfigured = true;
+    a->barriers.enabled = settings->sync_barrier;
 
     if (old.enabled != settings->enabled) {
         dpif_netlink_order_upcalls(a->ofproto->backer->dpif,
@@ -420,6 +421,8 @@ attendre_run(struct attendre *a)
     struct attendre_counters counters;
     size_t room;
 
+    attendre_barriers_run(&a->barriers, a->ofproto);
+
     attendre_lock(a);
     a->wake_at = LLONG_MIN;
     if (a->reconfigured) {
@@ -462,6 +465,7 @@ attendre_wait(struct attendre *a)
 
     seq_wait(a->wake_seq, seqno);
     poll_timer_wait_until(when);
+    attendre_barriers_wait(&a->barriers);
 
     if (attendre_is_active(a)) {
         struct attendre_listeners listeners

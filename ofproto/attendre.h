@@ -35,6 +35,8 @@ struct connmgr;
 struct dp_packet;
 struct dpif_execute;
 struct nlattr;
+struct ofconn;
+struct ofpbuf;
 struct ofproto;
 struct ofproto_dpif;
 struct ofproto_packet_out;
@@ -110,6 +112,10 @@ enum ofperr attendre_check_group_mod(struct attendre *,
                                      struct ofputil_group_mod *);
 uint32_t attendre_n_buffers(struct attendre *);
 
+/* Barriers: attendre-barrier.c. */
+
+uint64_t attendre_barrier_received(struct attendre *);
+
 /* The datapath: attendre-execute.c.  For any thread. */
 
 void attendre_execute(struct attendre *, struct dpif_execute *)
@@ -124,6 +130,13 @@ struct attendre_listeners {
 };
 
 struct attendre_listeners connmgr_get_listeners(const struct connmgr *);
+void ofconn_send_synced_reply(struct ofconn *, struct ofpbuf *);
+void connmgr_answer_barriers(struct connmgr *, uint64_t sync);
+
+uint64_t udpif_reval_seq(const struct udpif *);
+uint64_t udpif_sync_begin(struct udpif *);
+bool udpif_sync_some(struct udpif *, uint64_t reval_seq, size_t *position)
+    OVS_EXCLUDED(ofproto_mutex);
 void udpif_evict_stale_flows(struct udpif *, const uint32_t *ukey_hashes,
                              size_t n) OVS_EXCLUDED(ofproto_mutex);
 void udpif_upcall_now(struct udpif *, struct dp_packet *,

@@ -1,6 +1,8 @@
 # The switch: holds, sets and their settings.
 
 ofproto_libofproto_la_SOURCES += \
+	ofproto/attendre-barrier.c \
+	ofproto/attendre-barrier.h \
 	ofproto/attendre-budget.c \
 	ofproto/attendre-budget.h \
 	ofproto/attendre-buffers.c \
@@ -41,6 +43,7 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre-shortcut.h \
 	ofproto/attendre-states.c \
 	ofproto/attendre-states.h \
+	ofproto/attendre-sync.inc \
 	ofproto/attendre-unixctl.c \
 	ofproto/attendre-upcall.inc \
 	ofproto/attendre-xlate.inc \

@@ -1,4 +1,4 @@
-# The Python package, the file for "mn --custom", and ovs.flow's decoders.
+# The Python package, and ovs.flow's decoders.
 
 ovs_pyfiles += python/ovs/flow/ofp_attendre.py
 
@@ -13,6 +13,3 @@ nobase_pkgdata_DATA += \
 	python/attendre/mininet.py \
 	python/attendre/osken.py \
 	python/attendre/py.typed
-
-pkgdata_DATA += python/attendre-mn.py
-CLEANFILES += python/attendre-mn.py

@@ -40,7 +40,7 @@ from attendre_lab.linux import network_namespace
 
 TREE = Path(__file__).absolute().parent.parent
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-CUSTOM = str(TREE / "python" / "attendre-mn.py")
+CUSTOM = str(TREE / "utilities" / "attendre-mn.py")
 MN = [sys.executable, __file__, "mn"]
 
 # No hold may time out just because the machine is busy.

@@ -28,6 +28,7 @@ import sys
 import threading
 from pathlib import Path
 
+from attendre_flood import add_veth
 from attendre_lab import controllers, traffic
 from attendre_lab.linux import enlarge_buffer
 from attendre_lab.network import LINE, run, start_network
@@ -225,6 +226,18 @@ def busy_handlers(network):
                for stat in stats)
 
 
+def truthful_barriers(network):
+    run("ovs-vsctl", "set", "Bridge", "s1",
+        "other_config:attendre-sync-barrier=true")
+    for port in 21, 22, 23:
+        add_veth(f"port{port}", f"host{port}")
+        run("ovs-vsctl", "add-port", "s1", f"port{port}", "--", "set",
+            "Interface", f"port{port}", f"ofport_request={port}")
+    result = run("ovs-attendre", "--rules=5", "--batches=50", "measure-gap",
+                 "s1", "host21", "22:host22", "23:host23")
+    assert result.splitlines()[1].split()[:3] == ["5", "50", "0"], result
+
+
 def one_switch(network):
     network.relax_timers()
     network.enable_attendre()
@@ -248,6 +261,7 @@ def one_switch(network):
     rewritten_and_tracked(network)
     through_a_tunnel(network)
     expect_no_drops(network)
+    truthful_barriers(network)
 
 
 def three_hops(network):

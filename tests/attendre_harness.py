@@ -122,6 +122,14 @@ class Host(Stream):
         self.n_sent += 1
 
 
+class Wire(Host):
+    """The same, for a port whose link to another switch is the test."""
+
+    def handle(self, data):
+        self.frames.append(data[2:])
+        self.n_received += 1
+
+
 class Bridge(Stream):
     """A new bridge, and its connection to its primary controller."""
 
@@ -179,6 +187,20 @@ class Bridge(Stream):
         return of.parse_port_stats(self.version, self.request(
             of.STATS_REQUEST[self.version],
             of.port_stats_request(self.version)))
+
+    def settle(self):
+        """Waits until it has handled all that it was sent, and all that it has
+        sent is here.  This is exact only without PMD threads."""
+        def is_level():
+            return all(counts == (self.hosts[port].n_sent,
+                                  self.hosts[port].n_received)
+                       for port, counts in self.port_stats().items()
+                       if port in self.hosts)
+
+        # A hold may ask, or drain, only in the next turn of the main loop.
+        for _ in range(2):
+            self.barrier()
+            self.network.wait(is_level, f"the ports of {self.name}")
 
     def add_port(self, port, options="", kind=None):
         name = f"{self.name}-{port}"

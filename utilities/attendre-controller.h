@@ -28,7 +28,7 @@
  *     discovery   Finds links, and tells edge ports from inner ones.
  *     network     Switches, ports, links and hosts; shortest paths.
  *     channel     The connection to a switch.
- *     state       The file that keeps versions rising. */
+ *     state       Keeps versions rising, and unique. */
 
 #include "attendre-route.h"
 

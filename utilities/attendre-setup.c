@@ -211,8 +211,13 @@ encode_path(const struct net_hop *path, size_t n_hops, const struct flow *flow,
     };
     match_set_in_port(&po.flow_metadata, path[0].in->number);
 
-    char *error = attendre_route_encode(settings.mode, state_versions(),
-                                        hops, n_hops,
+    struct attendre_versions *versions = state_versions();
+    enum attendre_mode mode = settings.mode;
+    if (mode == ATTENDRE_MODE_ATTENDRE && versions->last >= versions->limit) {
+        mode = ATTENDRE_MODE_BARRIER;
+    }
+
+    char *error = attendre_route_encode(mode, versions, hops, n_hops,
                                         buffer_id == UINT32_MAX ? &po : NULL);
     if (error) {
         VLOG_FATAL("cannot encode a route: %s", error);

@@ -21,9 +21,12 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "attendre-client.h"
+#include "attendre-register.h"
 #include "attendre-route.h"
 #include "dirs.h"
 #include "openvswitch/dynamic-string.h"
+#include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "socket-util.h"
 #include "timeval.h"
@@ -31,8 +34,17 @@
 
 VLOG_DEFINE_THIS_MODULE(attendre_state);
 
+/* The controller does nothing else while it waits for its arbiter. */
+#define ARBITER_TIMEOUT_MS 500
+#define MIN_BACKOFF_MS 1000
+#define MAX_BACKOFF_MS 64000
+
 static char *path;
 static struct attendre_versions versions;
+
+static const char *arbiter;
+static long long int next_try;
+static int backoff;
 
 static uint64_t
 load_limit(bool required)
@@ -85,9 +97,55 @@ warn_unsaved(int error)
               "a restart only if the clock does", path, ovs_strerror(error));
 }
 
-void
-state_init(const char *file_name)
+/* Like attendre_versions_reserve(), but can fail. */
+static bool
+reserve_from_arbiter(void)
 {
+    uint64_t now = time_wall_usec();
+    uint64_t last = MAX(versions.last, now);
+    struct attendre_client *client;
+    char *error;
+
+    if (versions.last < versions.limit || time_msec() < next_try) {
+        return false;
+    }
+
+    error = attendre_client_open(arbiter, ARBITER_TIMEOUT_MS, &client);
+    if (!error) {
+        struct attendre_register reg
+            = attendre_register_of(client, ATTENDRE_REGISTER_VERSIONS);
+
+        error = attendre_register_draw(&reg, ATTENDRE_VERSIONS_PER_RESERVATION,
+                                       &last);
+        attendre_client_close(client);
+    }
+    if (error) {
+        VLOG_WARN("using barriers until the arbiter gives versions: %s",
+                  error);
+        free(error);
+        backoff = MIN(MAX(2 * backoff, MIN_BACKOFF_MS), MAX_BACKOFF_MS);
+        next_try = time_msec() + backoff;
+        return false;
+    }
+
+    backoff = 0;
+    versions.last = last;
+    versions.limit = last + ATTENDRE_VERSIONS_PER_RESERVATION;
+    return true;
+}
+
+static bool
+reserve(void)
+{
+    return (arbiter ? reserve_from_arbiter()
+                    : attendre_versions_reserve(&versions));
+}
+
+void
+state_init(const char *file_name, const char *arbiter_name)
+{
+    arbiter = arbiter_name;
+
     /* Absolute, because a daemon changes its directory. */
     path = (file_name
             ? abs_file_name(NULL, file_name)
@@ -98,7 +156,7 @@ state_init(const char *file_name)
 
     attendre_versions_init(&versions, load_limit(file_name != NULL),
                            time_wall_usec());
-    attendre_versions_reserve(&versions);
+    reserve();
 
     int error = save_limit();
     if (error && file_name) {
@@ -117,10 +175,25 @@ state_destroy(void)
 struct attendre_versions *
 state_versions(void)
 {
-    int error = attendre_versions_reserve(&versions) ? save_limit() : 0;
+    int error = reserve() ? save_limit() : 0;
 
     if (error) {
         warn_unsaved(error);
     }
     return &versions;
+}
+
+void
+state_wait(void)
+{
+    if (arbiter && versions.last >= versions.limit) {
+        poll_timer_wait_until(next_try);
+    }
+}
+
+void
+state_format(struct ds *ds)
+{
+    ds_put_format(ds, "last=%"PRIu64" limit=%"PRIu64"\n", versions.last,
+                  versions.limit);
 }

@@ -17,14 +17,22 @@
 #ifndef ATTENDRE_STATE_H
 #define ATTENDRE_STATE_H 1
 
-/* The file that keeps the controller's versions rising across restarts. */
+/* Keeps the controller's versions rising across restarts, by a file, and apart
+ * from those of other controllers, by a switch that is their arbiter. */
+
+struct ds;
 
 /* Reads and renews 'file_name', or the default file if it is NULL.  Exits if
- * that fails, unless the default file is merely out of reach. */
-void state_init(const char *file_name);
+ * that fails, unless the default file is merely out of reach.  'arbiter' may
+ * be NULL. */
+void state_init(const char *file_name, const char *arbiter);
 void state_destroy(void);
 
-/* Returns the source of versions, with one reserved for the next route. */
+/* Returns the source of versions, with one reserved for the next route unless
+ * the arbiter is out of reach.  state_wait() wakes up for the next try. */
 struct attendre_versions *state_versions(void);
+void state_wait(void);
+
+void state_format(struct ds *);
 
 #endif /* attendre-state.h */

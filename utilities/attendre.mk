@@ -3,6 +3,16 @@
 lib_libopenvswitch_la_SOURCES += \
 	lib/attendre-client.c \
 	lib/attendre-client.h \
+	lib/attendre-lines.c \
+	lib/attendre-lines.h \
+	lib/attendre-move.c \
+	lib/attendre-move.h \
+	lib/attendre-plan.c \
+	lib/attendre-plan.h \
+	lib/attendre-register.c \
+	lib/attendre-register.h \
+	lib/attendre-reroute.c \
+	lib/attendre-reroute.h \
 	lib/attendre-route.c \
 	lib/attendre-route.h
 
@@ -31,6 +41,11 @@ utilities_ovs_attendre_controller_SOURCES = \
 bin_PROGRAMS += utilities/ovs-attendre
 utilities_ovs_attendre_LDADD = lib/libopenvswitch.la $(SSL_LIBS)
 utilities_ovs_attendre_SOURCES = \
+	utilities/attendre-probe.c \
+	utilities/attendre-probe.h \
+	utilities/attendre-tool-commit.c \
+	utilities/attendre-tool-measure.c \
+	utilities/attendre-tool-reroute.c \
 	utilities/attendre-tool-strip.c \
 	utilities/attendre-tool.h \
 	utilities/ovs-attendre.c
@@ -39,7 +54,8 @@ man_MANS += utilities/ovs-attendre-controller.8 utilities/ovs-attendre.8
 MAN_ROOTS += utilities/ovs-attendre-controller.8.in utilities/ovs-attendre.8.in
 CLEANFILES += utilities/ovs-attendre-controller.8 utilities/ovs-attendre.8
 
-pkgdata_DATA += utilities/attendre.lua
+pkgdata_DATA += utilities/attendre.lua utilities/attendre-mn.py
+CLEANFILES += utilities/attendre-mn.py
 
 noinst_PROGRAMS += tests/test-attendre-route
 tests_test_attendre_route_LDADD = lib/libopenvswitch.la

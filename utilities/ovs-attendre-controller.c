@@ -60,6 +60,7 @@ struct controller_counters counters;
 
 static const char *unixctl_path;
 static const char *state_file;
+static const char *arbiter;
 
 OVS_NO_RETURN static void
 usage(void)
@@ -77,6 +78,7 @@ usage(void)
            "  --lldp-interval=MS      time between LLDP frames (default "
            "1000)\n"
            "  --state-file=FILE       where to keep the highest version\n"
+           "  --arbiter=SWITCH        where controllers share out versions\n"
            "  --unixctl=SOCKET        socket for ovs-appctl\n"
            "  --enable-dummy          let tests stop and warp the clock\n"
            "  -h, --help              show this help\n"
@@ -130,6 +132,7 @@ parse_options(int argc, char *argv[])
         OPT_IDLE_TIMEOUT,
         OPT_LLDP_INTERVAL,
         OPT_STATE_FILE,
+        OPT_ARBITER,
         OPT_UNIXCTL,
         OPT_ENABLE_DUMMY,
         DAEMON_OPTION_ENUMS,
@@ -142,6 +145,7 @@ parse_options(int argc, char *argv[])
         {"idle-timeout", required_argument, NULL, OPT_IDLE_TIMEOUT},
         {"lldp-interval", required_argument, NULL, OPT_LLDP_INTERVAL},
         {"state-file", required_argument, NULL, OPT_STATE_FILE},
+        {"arbiter", required_argument, NULL, OPT_ARBITER},
         {"unixctl", required_argument, NULL, OPT_UNIXCTL},
         {"enable-dummy", no_argument, NULL, OPT_ENABLE_DUMMY},
         {"help", no_argument, NULL, 'h'},
@@ -179,6 +183,10 @@ parse_options(int argc, char *argv[])
 
         case OPT_STATE_FILE:
             state_file = optarg;
+            break;
+
+        case OPT_ARBITER:
+            arbiter = optarg;
             break;
 
         case OPT_UNIXCTL:
@@ -255,6 +263,7 @@ register_commands(bool *exiting)
         { "links", net_format_links },
         { "hosts", net_format_hosts },
         { "counters", format_counters },
+        { "versions", state_format },
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(listings); i++) {
@@ -303,7 +312,7 @@ main(int argc, char *argv[])
             ovs_fatal(error, "%s: cannot listen", name);
         }
     }
-    state_init(state_file);
+    state_init(state_file, arbiter);
     net_init();
 
     struct unixctl_server *unixctl;
@@ -319,6 +328,7 @@ main(int argc, char *argv[])
         for (size_t i = 0; i < n_listeners; i++) {
             listener_run(listeners[i]);
         }
+        state_versions();
         sessions_run();
         discovery_run();
         forward_run();
@@ -334,6 +344,7 @@ main(int argc, char *argv[])
         sessions_wait();
         discovery_wait();
         setup_wait();
+        state_wait();
         unixctl_server_wait(unixctl);
         poll_block();
     }

@@ -52,4 +52,12 @@
     The most memory for all holds and their packets, overhead included.  One
     input port alone gets 4/5 of it.  The default is 67108864.
   </column>
+
+  <column name="other_config" key="attendre-sync-barrier"
+          type='{"type": "boolean"}'>
+    If true, a barrier, or the commit of a bundle, is answered only when no
+    later packet can meet a datapath flow from before the earlier messages.
+    This works whether or not <ref column="other_config" key="attendre"/> is
+    true.  The default is false.
+  </column>
 </group>

@@ -100,6 +100,8 @@ attendre_config_apply(struct ofproto *ofproto,
     struct attendre_settings settings;
 
     settings.enabled = get_flag(bridge->name, config, "attendre");
+    settings.sync_barrier = get_flag(bridge->name, config,
+                                     "attendre-sync-barrier");
 #define SETTING(MEMBER, KEY, DEFAULT, MINIMUM, MAXIMUM)                     \
     settings.MEMBER = get_number(bridge->name, config, KEY, DEFAULT,        \
                                  MINIMUM, MAXIMUM);

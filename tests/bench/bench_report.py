@@ -20,12 +20,14 @@ import statistics
 import bench_formulae
 import bench_plots
 import bench_tcp
+import bench_updates
 from attendre_lab.controllers import MODES
 from bench_lab import VARIANTS
 from bench_results import Results, percentile
 
 AT_LEAST, AT_MOST = (operator.ge, "at least"), (operator.le, "at most")
 MAX_HOLD_BYTES = 512
+MAX_BARRIER_MS = 2
 
 
 def number(value):
@@ -182,6 +184,46 @@ def formula_table(results, cases, idle, flow_mods):
         [row(case) for case in cases if case.gap == longest_gap])
 
 
+def barrier_table(results):
+    def row(case, variant):
+        stale, gap, reply = (results.by_run(case, variant, metric) for metric
+                             in ("stale-percent", "longest-gap-ms",
+                                 "reply-ms"))
+        met = statistics.median(reply) < MAX_BARRIER_MS
+        return (case, variant, *map(spread, (stale, gap, reply)),
+                f"under {MAX_BARRIER_MS} ms: {verdict(met)}"
+                if (case, variant) == (results.cases[0], "attendre") else "")
+
+    return table("Barriers", ["Case", "Switch", "Stale after the reply (%)",
+                              "Longest gap (ms)", "Median reply (ms)",
+                              "Target"],
+                 [row(case, variant) for case in results.cases
+                  for variant in VARIANTS])
+
+
+def reroute_table(results):
+    def samples(strategy, metric):
+        return results.samples(strategy, "attendre", metric)
+
+    def row(strategy):
+        times = zip(*(samples(other, "ms") for other
+                      in (strategy, *bench_updates.STRATEGIES[1:])))
+        return (strategy, *(f"{sum(samples(strategy, metric)):,.0f}"
+                            for metric in ("sent", "lost", "looped",
+                                           "reordered", "retransmitted")),
+                spread(samples(strategy, "ms")),
+                sum(own == min(safe) for own, *safe in times),
+                number(statistics.mean(samples(strategy, "peak-entries"))))
+
+    return "" if not results.cases else table(
+        f"Route transitions: {len(samples('attendre', 'ms'))} pairs of paths, "
+        f"{sum(samples('attendre', 'crosses-backward')):.0f} crossing "
+        f"backward, {sum(samples('attendre', 'held-first')):.0f} held first",
+        ["Strategy", "UDP packets", "Lost", "Looped", "Reordered",
+         "TCP retransmissions", "Update (ms)", "Fastest safe one",
+         "Mean peak of entries"], map(row, bench_updates.STRATEGIES))
+
+
 def write(directory):
     """Writes report.md and the plots, and returns the former."""
     tcp = Results(directory, "tcp")
@@ -194,6 +236,8 @@ def write(directory):
     text += tcp_table(tcp, cases)
     text += formula_table(tcp, cases, Results(directory, "delays"),
                           Results(directory, "flow-mods"))
+    text += barrier_table(Results(directory, "barriers"))
+    text += reroute_table(Results(directory, "reroute"))
     (directory / "report.md").write_text(text)
 
     bench_plots.throughput(directory, Results(directory, "throughput"))

@@ -1,0 +1,180 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* The commands of ovs-attendre for registers and policies. */
+
+#include <config.h>
+
+#include <stdio.h>
+
+#include "attendre-client.h"
+#include "attendre-lines.h"
+#include "attendre-register.h"
+#include "attendre-tool.h"
+#include "command-line.h"
+#include "openvswitch/ofp-flow.h"
+#include "util.h"
+
+#define EXIT_CONFLICT 2
+
+/* For parse_ofp_str(): the line may begin with a command. */
+#define ANY_COMMAND (-2)
+
+struct policy {
+    struct ofputil_flow_mod *flow_mods;
+    int *lines;
+    size_t n, allocated;
+};
+
+static uint64_t
+parse_value(const char *text, uint64_t min)
+{
+    return tool_number("a value", text, min, UINT64_MAX);
+}
+
+static struct attendre_register
+open_register(const char *switch_name, const char *name)
+{
+    uint16_t number = (!strcmp(name, "policy") ? ATTENDRE_REGISTER_POLICY
+                       : !strcmp(name, "versions") ? ATTENDRE_REGISTER_VERSIONS
+                       : tool_number("a register", name, 0, UINT16_MAX));
+    struct attendre_register reg
+        = attendre_register_of(tool_connect(switch_name), number);
+
+    if (tool_options.table_id >= 0) {
+        reg.table_id = tool_options.table_id;
+    }
+    return reg;
+}
+
+static uint64_t
+read_register(const struct attendre_register *reg)
+{
+    uint64_t value;
+
+    tool_check(attendre_register_read(reg, &value));
+    return value;
+}
+
+static void
+report_conflict(const struct attendre_register *reg, const char *what,
+                uint64_t expected)
+{
+    ovs_error(0, "%s: %s was not %"PRIu64", and is now %"PRIu64"; nothing has "
+              "changed", reg->client->name, what, expected,
+              read_register(reg));
+    tool_status = EXIT_CONFLICT;
+}
+
+void
+tool_read(struct ovs_cmdl_context *ctx)
+{
+    struct attendre_register reg = open_register(ctx->argv[1], ctx->argv[2]);
+
+    printf("%"PRIu64"\n", read_register(&reg));
+    attendre_client_close(reg.client);
+}
+
+void
+tool_swap(struct ovs_cmdl_context *ctx)
+{
+    struct attendre_swap swap = {
+        .expected = parse_value(ctx->argv[3], 0),
+        .desired = parse_value(ctx->argv[4], 0),
+    };
+    struct attendre_register reg = open_register(ctx->argv[1], ctx->argv[2]);
+
+    tool_check(attendre_register_swap(&reg, &swap));
+    if (!swap.swapped) {
+        report_conflict(&reg, "the register", swap.expected);
+    }
+    attendre_client_close(reg.client);
+}
+
+void
+tool_propose(struct ovs_cmdl_context *ctx)
+{
+    uint64_t value = parse_value(ctx->argv[3], 1);
+    struct attendre_register reg = open_register(ctx->argv[1], ctx->argv[2]);
+
+    tool_check(attendre_register_propose(&reg, value, &value));
+    printf("%"PRIu64"\n", value);
+    attendre_client_close(reg.client);
+}
+
+static char *
+parse_policy_line(char *line, int number, void *policy_)
+{
+    struct policy *policy = policy_;
+    char *error;
+
+    if (policy->n >= policy->allocated) {
+        policy->flow_mods = x2nrealloc(policy->flow_mods, &policy->allocated,
+                                       sizeof *policy->flow_mods);
+        policy->lines = xrealloc(policy->lines,
+                                 policy->allocated * sizeof *policy->lines);
+    }
+    error = attendre_parse_flow_mod(line, ANY_COMMAND,
+                                    &policy->flow_mods[policy->n]);
+    if (!error) {
+        policy->lines[policy->n++] = number;
+    }
+    return error;
+}
+
+void
+tool_commit(struct ovs_cmdl_context *ctx)
+{
+    const char *file_name = ctx->argv[2];
+    struct policy policy = { .n = 0 };
+    struct attendre_register reg;
+    struct attendre_swap swap;
+
+    tool_check(attendre_read_lines(file_name, parse_policy_line, &policy));
+    if (!policy.n) {
+        ovs_fatal(0, "%s: there are no flows in it", file_name);
+    }
+    swap.flow_mods = policy.flow_mods;
+    swap.n_flow_mods = policy.n;
+
+    reg = open_register(ctx->argv[1], "policy");
+    do {
+        char *error;
+
+        swap.expected = (tool_options.has_if_version ? tool_options.if_version
+                                                     : read_register(&reg));
+        swap.desired = swap.expected + 1;
+        error = attendre_register_swap(&reg, &swap);
+        if (error && swap.culprit != SIZE_MAX) {
+            ovs_fatal(0, "%s:%d: %s; nothing has changed", file_name,
+                      policy.lines[swap.culprit], error);
+        }
+        tool_check(error);
+    } while (!swap.swapped && !tool_options.has_if_version);
+
+    if (swap.swapped) {
+        printf("%"PRIu64"\n", swap.desired);
+    } else {
+        report_conflict(&reg, "the policy's version", swap.expected);
+    }
+
+    attendre_client_close(reg.client);
+    for (size_t i = 0; i < policy.n; i++) {
+        attendre_flow_mod_uninit(&policy.flow_mods[i]);
+    }
+    free(policy.flow_mods);
+    free(policy.lines);
+}
