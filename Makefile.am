@@ -54,6 +54,13 @@ check-kernel: all-local
 	$(MAKE) -C $(OVS) check-attendre-kernel ISOLATE='$(ISOLATE)' \
 	    GUEST='$(abs_srcdir)/build-aux/guest'
 
+check-model: all-local
+	@$(MAKE) -s -C $(OVS) check-attendre-model
+
+model-figures: all-local
+	@$(MAKE) -s -C $(OVS) attendre-model-figures \
+	    BENCH_DIR='$(abs_builddir)/_build/bench'
+
 RECHECK = yes
 check-upstream: all-local
 	$(MAKE) -C $(OVS) check-attendre-upstream ISOLATE='$(ISOLATE)' \
@@ -65,6 +72,9 @@ SANITIZE = $(MAKE) -C $(OVS) -j$$(nproc) \
 
 check-asan check-tsan: all-local
 	$(SANITIZE) SANITIZER=$(@:check-%=%) sanitize-check
+
+asan tsan: all-local
+	$(SANITIZE) SANITIZER=$@ sanitize-build
 
 check-fuzz: all-local
 	$(SANITIZE) SANITIZER=asan FUZZ_LENGTH=short sanitize-fuzz
@@ -101,4 +111,5 @@ lint: all-local
 	$(MAKE) -C $(OVS) attendre-lint LINT='$(abs_srcdir)/build-aux/lint'
 
 .PHONY: bench check-kernel check-system check-upstream lint soak stock
-.PHONY: check-asan check-deb check-fuzz check-tsan deb fuzz
+.PHONY: check-model model-figures
+.PHONY: asan tsan check-asan check-deb check-fuzz check-tsan deb fuzz

@@ -82,7 +82,8 @@ $(SANITIZED): $(OUT)/library.a
 	@echo '  CCLD     $@'
 	@$(LINK_SANITIZED)
 
-sanitize-check: $(SANITIZED) $(ATTENDRE_QUICK) $(ATTENDRE_TESTSUITE) \
+sanitize-build: $(SANITIZED)
+sanitize-check: sanitize-build $(ATTENDRE_QUICK) $(ATTENDRE_TESTSUITE) \
 		tests/atconfig tests/atlocal
 	$(ISOLATE) $(AUX)/run-sanitized $(SANITIZER) $(TESTSUITEFLAGS)
 
@@ -95,4 +96,4 @@ $(FUZZ_PROGRAMS): %: %.o $(OUT)/tests/fuzz/attendre-fuzz.o $(OUT)/library.a
 sanitize-fuzz: $(FUZZ_PROGRAMS)
 	cd $(OUT) && $(AUX)/run-fuzzers $(FUZZ_LENGTH) $(FUZZERS)
 
-.PHONY: sanitize-check sanitize-fuzz
+.PHONY: sanitize-build sanitize-check sanitize-fuzz

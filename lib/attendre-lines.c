@@ -31,18 +31,18 @@
 static char *
 trim(char *line)
 {
-    char *end;
+    size_t length;
 
     if (!strncmp(line, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK))) {
         line += strlen(BYTE_ORDER_MARK);
     }
     line += strspn(line, " \t\r");
 
-    end = line + strcspn(line, "#");
-    while (end > line && isspace((unsigned char) end[-1])) {
-        end--;
+    length = strcspn(line, "#");
+    while (length && isspace((unsigned char) line[length - 1])) {
+        length--;
     }
-    *end = '\0';
+    line[length] = '\0';
     return line;
 }
 

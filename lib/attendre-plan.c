@@ -28,7 +28,7 @@
 struct planner {
     struct attendre_plan *plan;
     const struct attendre_move *move;
-    const struct attendre_plan_options *options;
+    struct attendre_plan_options options;
 
     /* The first and the last hop of the new path whose entries change. */
     const struct attendre_waypoint *first, *last;
@@ -171,7 +171,7 @@ put_actions(const struct planner *p, const struct attendre_waypoint *hop,
         attendre_put_buffer(ofpacts, v->hold);
     }
     if (v->set_size) {
-        attendre_put_message_set(ofpacts, p->options->version, v->set_size);
+        attendre_put_message_set(ofpacts, p->options.version, v->set_size);
     }
     if (entry->ofpacts_len) {
         ofpbuf_put(ofpacts, entry->ofpacts, entry->ofpacts_len);
@@ -189,7 +189,7 @@ put_actions(const struct planner *p, const struct attendre_waypoint *hop,
         struct match match;
 
         attendre_move_get_match(p->move, v->commanded, &match);
-        attendre_put_encap(ofpacts, p->options->version, v->commanded_size,
+        attendre_put_encap(ofpacts, p->options.version, v->commanded_size,
                            entry->table_id, entry->priority, &match);
     }
     ofpact_put_OUTPUT(ofpacts)->port = hop->out;
@@ -287,16 +287,16 @@ plan_attendre(struct planner *p)
                          "so the flow is held until they have arrived");
             begin_step(p->plan, "hold the flow", false);
             put_entry(p, OFPFC_MODIFY_STRICT, old_twin(move, p->first),
-                      (struct variant) { .hold = p->options->hold_timeout });
+                      (struct variant) { .hold = p->options.hold_timeout });
             stop = true;
         }
     }
 
     begin_step(p->plan, "switch to the new path", stop);
-    for (size_t i = p->last - p->first + 1; i--; ) {
+    for (size_t i = p->last - p->first + 1; i > 0; i--) {
         uint32_t size = 1;
 
-        hop = &p->first[i];
+        hop = &p->first[i - 1];
         if (!stop && find_revisit(move, hop)) {
             char *error = check_room_above(p);
 
@@ -333,8 +333,8 @@ plan_attendre(struct planner *p)
 static char *
 plan_reverse(struct planner *p)
 {
-    for (size_t i = p->last - p->first + 1; i--; ) {
-        const struct attendre_waypoint *hop = &p->first[i];
+    for (size_t i = p->last - p->first + 1; i > 0; i--) {
+        const struct attendre_waypoint *hop = &p->first[i - 1];
         bool revisits = find_revisit(p->move, hop);
 
         if (revisits && attendre_move_matches_in_port(p->move)) {
@@ -375,7 +375,7 @@ put_tagged_entries(const struct planner *p, uint16_t command)
     for (const struct attendre_waypoint *hop = p->first + 1; hop <= p->last;
          hop++) {
         put_entry(p, command, hop, (struct variant) {
-            .tagged = p->options->tag,
+            .tagged = p->options.tag,
             .pop = hop == p->last,
         });
     }
@@ -401,7 +401,7 @@ plan_two_phase(struct planner *p)
     begin_step(p->plan, "add the new path, for tagged packets", false);
     put_tagged_entries(p, OFPFC_ADD);
     begin_step(p->plan, "start tagging", false);
-    put_new_entry(p, p->first, (struct variant) { .push = p->options->tag });
+    put_new_entry(p, p->first, (struct variant) { .push = p->options.tag });
 
     begin_tidying(p);
     p->plan->steps[p->plan->n - 1].purpose = "replace the old entries";
@@ -431,7 +431,7 @@ attendre_plan_init(struct attendre_plan *plan,
     struct planner p = {
         .plan = plan,
         .move = move,
-        .options = options,
+        .options = *options,
         .first = move->new.hops,
         .last = &move->new.hops[move->new.n - 1],
     };
@@ -496,8 +496,8 @@ attendre_plan_init_undo(struct attendre_plan *plan,
         }
     }
 
-    for (size_t i = move->old.n; i--; ) {
-        const struct attendre_waypoint *hop = &move->old.hops[i];
+    for (size_t i = move->old.n; i > 0; i--) {
+        const struct attendre_waypoint *hop = &move->old.hops[i - 1];
 
         if (!lost[hop->sw] && is_modified(failed, n_begun, hop->sw)
             && (!kept || attendre_path_find(&move->new, hop->sw) < kept)) {

@@ -38,7 +38,7 @@ is_same_match(const struct match *a, const struct match *b)
     return same;
 }
 
-/* Returns what is wrong with the actions of the old entry of 'hop', or NULL. */
+/* Returns what is wrong with the actions of the old 'entry', or NULL. */
 static char *
 check_actions(const struct attendre_move *move, struct attendre_waypoint *hop,
               const struct ofputil_flow_stats *entry)

@@ -69,9 +69,10 @@ udpif_sync_some(struct udpif *udpif, uint64_t reval_seq, size_t *position)
     size_t n = 0;
 
     while (*position < N_UMAPS && n < ATTENDRE_SYNC_SLICE) {
+        const struct umap *umap = udpif->ukeys + *position;
         struct udpif_key *ukey;
 
-        CMAP_FOR_EACH (ukey, cmap_node, &udpif->ukeys[*position].cmap) {
+        CMAP_FOR_EACH (ukey, cmap_node, &umap->cmap) {
             if (ovs_mutex_trylock(&ukey->mutex)) {
                 return false;
             } else if (ukey->state <= UKEY_OPERATIONAL
@@ -82,7 +83,7 @@ udpif_sync_some(struct udpif *udpif, uint64_t reval_seq, size_t *position)
                 ovs_mutex_unlock(&ukey->mutex);
             }
         }
-        ++*position;
+        *position += 1;
     }
     return *position == N_UMAPS;
 }

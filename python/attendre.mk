@@ -11,5 +11,19 @@ nobase_pkgdata_DATA += \
 	python/attendre/examples/messages.py \
 	python/attendre/examples/route_flow.py \
 	python/attendre/mininet.py \
+	python/attendre/model/__init__.py \
+	python/attendre/model/__main__.py \
+	python/attendre/model/apps/energy.pml \
+	python/attendre/model/apps/learning.pml \
+	python/attendre/model/apps/route-flow.pml \
+	python/attendre/model/attendre.pml \
+	python/attendre/model/controller.pml \
+	python/attendre/model/hosts.pml \
+	python/attendre/model/main.pml \
+	python/attendre/model/names.pml \
+	python/attendre/model/network.pml \
+	python/attendre/model/spin.py \
+	python/attendre/model/switch.pml \
+	python/attendre/model/trace.py \
 	python/attendre/osken.py \
 	python/attendre/py.typed

@@ -55,6 +55,10 @@ check-attendre-kernel: $(ATTENDRE_KERNEL_TESTSUITE) tests/atconfig tests/atlocal
 	GUEST='$(GUEST)' GUEST_DIR='$(ATTENDRE_GUEST_DIR)' \
 	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
 
+check-attendre-model:
+	PATH="$(abs_builddir)/utilities:$$PATH" PYTHONPATH='$(abs_srcdir)/python' \
+	$(PYTHON3) -B $(abs_srcdir)/tests/attendre-model.py
+
 # Some 600 of upstream's tests would each compile its Python library anew.
 # Those of Bash completion skip themselves under dash, so a whole run repeats
 # them.  Failures run again under upstream's shell, too.
@@ -80,4 +84,4 @@ attendre-lint:
 	$(LINT) $(LINTERS)
 
 .PHONY: check-attendre check-attendre-system check-attendre-upstream
-.PHONY: check-attendre-kernel attendre-lint
+.PHONY: check-attendre-kernel check-attendre-model attendre-lint

@@ -197,10 +197,12 @@ class Bridge(Stream):
                        for port, counts in self.port_stats().items()
                        if port in self.hosts)
 
-        # A hold may ask, or drain, only in the next turn of the main loop.
-        for _ in range(2):
-            self.barrier()
-            self.network.wait(is_level, f"the ports of {self.name}")
+        # Packet-ins and drains wait for the next turn of the main loop, which
+        # has begun when it answers on two sockets by turns.
+        self.barrier()
+        self.network.wait(is_level, f"the ports of {self.name}")
+        self.network.appctl("version")
+        self.network.wait(is_level, f"the ports of {self.name}")
 
     def add_port(self, port, options="", kind=None):
         name = f"{self.name}-{port}"

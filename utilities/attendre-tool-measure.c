@@ -261,6 +261,8 @@ measure_gap(struct gap_test *test, uint32_t n_rules, uint32_t n_updates)
     long long int *gaps = xcalloc(n_updates, sizeof *gaps);
     size_t n_stale = 0;
 
+    ovs_assert(n_rules && n_updates);
+
     /* A switch that caches flows now has them all. */
     add_entries(test->client, n_rules, EQUAL, test->outputs[0]);
     for (uint32_t flow = 0; flow < n_rules; flow++) {
@@ -314,7 +316,7 @@ tool_measure_gap(struct ovs_cmdl_context *ctx)
     static const struct tool_list default_rules = { { 300 }, 1 };
     const struct tool_list *rules = (tool_options.rules.n ? &tool_options.rules
                                                           : &default_rules);
-    struct gap_test test;
+    struct gap_test test = { .n_lost = 0 };
     const char *sinks[] = {
         parse_output(ctx->argv[3], &test.outputs[0]),
         parse_output(ctx->argv[4], &test.outputs[1]),

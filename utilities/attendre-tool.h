@@ -68,5 +68,6 @@ void tool_read(struct ovs_cmdl_context *);
 void tool_reroute(struct ovs_cmdl_context *);
 void tool_strip_actions(struct ovs_cmdl_context *);
 void tool_swap(struct ovs_cmdl_context *);
+OVS_NO_RETURN void tool_verify(char *args[]);
 
 #endif /* attendre-tool.h */

@@ -47,6 +47,7 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre-tool-measure.c \
 	utilities/attendre-tool-reroute.c \
 	utilities/attendre-tool-strip.c \
+	utilities/attendre-tool-verify.c \
 	utilities/attendre-tool.h \
 	utilities/ovs-attendre.c
 

@@ -63,6 +63,8 @@ usage(void)
            "  measure-gap SWITCH INTERFACE PORT:INTERFACE PORT:INTERFACE\n"
            "                                see if barriers tell the truth\n"
            "  strip-actions SWITCH...       remove Attendre's actions\n"
+           "  verify APPLICATION PROTOCOL HOPS PACKETS [OPTION]...\n"
+           "                                model-check; see verify --help\n"
            "A SWITCH is the name of a bridge, or a connection method.\n",
            program_name, program_name);
     vconn_usage(true, true, false);
@@ -265,6 +267,9 @@ main(int argc, char *argv[])
     };
 
     set_program_name(argv[0]);
+    if (argc > 1 && !strcmp(argv[1], "verify")) {
+        tool_verify(&argv[2]);
+    }
     fatal_ignore_sigpipe();
 
     /* The commands report these failures in their own words. */

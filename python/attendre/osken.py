@@ -117,7 +117,7 @@ class _Hop:
         self.entry: Any = min(
             (m for m in flow_mods
              if m.command in (ofp.OFPFC_ADD, ofp.OFPFC_MODIFY_STRICT)),
-            key=lambda m: m.table_id, default=None)
+            key=lambda m: int(m.table_id), default=None)
         self.carrier = next((m for m in with_packet if m not in flow_mods),
                             self.entry)
         check(self.carrier is not None,

@@ -17,4 +17,8 @@ attendre-bench:
 	    --ours='$(abs_builddir)' --stock='$(STOCK)' \
 	    --output='$(BENCH_DIR)' $(BENCHFLAGS)
 
-.PHONY: attendre-bench
+attendre-model-figures:
+	PYTHONPATH='$(abs_srcdir)/python:$(abs_srcdir)/tests' $(PYTHON3) -B \
+	    $(abs_srcdir)/tests/bench/attendre-model-figures.py '$(BENCH_DIR)'
+
+.PHONY: attendre-bench attendre-model-figures

@@ -28,7 +28,7 @@ from attendre_lab.linux import network_namespace
 VARIANTS = "stock", "attendre"
 
 # One run of some variants.  'measure' takes the Lab of one, and yields tuples
-# of a case, a metric and a value, or END_OF_TURN to let the next variant go on.
+# of a case, a metric and a value, or END_OF_TURN to let the next one go on.
 Step = namedtuple("Step", "variants run measure")
 END_OF_TURN = None
 

@@ -1,0 +1,32 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Answers each packet-in with entries for the rest of a line of switches. */
+
+#define SWITCHES HOPS
+
+inline wire() {
+    wire_line()
+}
+
+inline on_packet_in(sw, in_port, packet) {
+    hop = sw;
+    do
+    :: hop < SWITCHES -> add_hop(2 - IS_REPLY(packet))
+    :: else -> break
+    od;
+    install_path(packet, in_port)
+}

@@ -1,0 +1,209 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""Runs SPIN on the model."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable, Iterator
+
+from .trace import PROPERTIES, Trace
+
+HERE = Path(__file__).parent
+APPLICATIONS = "route-flow", "learning", "energy"
+PROTOCOLS = "openflow", "barrier", "attendre"
+FAULTS = "early-release", "wrong-comparison", "dead-encap", "leaked-command"
+FLAGS = "threads", "both_ways", "update", "lose", "timeouts"
+
+# Messages in a control channel, and versions.  Less makes a state smaller.
+# Links get more room with them.
+_ROOMS = 4, 8, 15, 30
+
+# Up to so many packets times hops, optimizing takes longer than the search.
+_SMALL = 9
+
+# How long to look for a shorter counterexample than the first.
+_SECONDS_TO_SHORTEN = 20
+
+
+class Error(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Model:
+    application: str            # One of APPLICATIONS, or a file.
+    protocol: str
+    hops: int
+    packets: int
+    flows: int = 1
+    threads: bool = False
+    both_ways: bool = False
+    update: bool = False
+    lose: bool = False
+    timeouts: bool = False
+    limit: int = 0
+    fault: str | None = None
+    waive: tuple[str, ...] = ()
+    property_file: str | None = None
+
+    def defines(self, room: int) -> list[str]:
+        values = {
+            "PROTOCOL": PROTOCOLS.index(self.protocol),
+            "HOPS": self.hops,
+            "PACKETS": self.packets,
+            "CONVERSATIONS": self.flows,
+            "LIMIT": self.limit,
+            "FAULT": FAULTS.index(self.fault) + 1 if self.fault else 0,
+            "WAIVED": sum(1 << [*PROPERTIES].index(name)
+                          for name in set(self.waive)),
+            "ROOM": room,
+            **{flag.upper(): int(getattr(self, flag)) for flag in FLAGS}}
+        return [f"-D{name}={value}" for name, value in values.items()]
+
+
+@dataclass
+class Result:
+    states: int
+    transitions: int
+    seconds: float
+    counterexample: Trace | None
+    cut_short: str | None       # Why the search is incomplete.
+
+    @property
+    def verdict(self) -> str:
+        return ("fail" if self.counterexample
+                else "incomplete" if self.cut_short else "pass")
+
+
+def _run(directory: Path, *command: str) -> str:
+    if not shutil.which(command[0]):
+        raise Error(f"{command[0]} is missing: install the Debian package "
+                    + command[0])
+    done = subprocess.run(command, cwd=directory, text=True, errors="replace",
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    return done.stdout
+
+
+def _include(name: str | None) -> str:
+    """Returns the text of a user's file, such that errors name it."""
+    if not name:
+        return ""
+    try:
+        data = Path(name).read_bytes()
+    except OSError as error:
+        raise Error(f"{name}: {error.strerror}") from None
+    if b"\0" in data:
+        raise Error(f"{name}: this is UTF-16, or not text: save it as UTF-8")
+    quoted = name.replace("\\", "\\\\").replace('"', '\\"')
+    return (f'#line 1 "{quoted}"\n'
+            + "\n".join(data.decode("utf-8-sig", "replace").splitlines())
+            + "\n")
+
+
+@contextmanager
+def workspace(model: Model) -> Iterator[Path]:
+    application = (str(HERE / "apps" / f"{model.application}.pml")
+                   if model.application in APPLICATIONS else model.application)
+    with tempfile.TemporaryDirectory(prefix="attendre-") as name:
+        directory = Path(name)
+        for source in HERE.glob("*.pml"):
+            shutil.copy(source, directory)
+        for target, text in (("application.pml", _include(application)),
+                             ("property.pml", _include(model.property_file))):
+            (directory / target).write_text(text, encoding="utf-8")
+        yield directory
+
+
+def simulate(model: Model, directory: Path, seed: int) -> Trace:
+    """Returns one random run.  'directory' is the model's workspace."""
+    return Trace(_run(directory, "spin", "-B", f"-n{seed}",
+                      *model.defines(_ROOMS[-1]), "main.pml"))
+
+
+def _compile(model: Model, directory: Path, room: int, megabytes: int) -> None:
+    for stale in "pan", "pan.c", "main.pml.trail":
+        (directory / stale).unlink(missing_ok=True)
+    complaints = _run(directory, "spin", "-a", *model.defines(room),
+                      "main.pml")
+    if "rror" not in complaints:
+        is_small = model.packets * model.hops * model.flows <= _SMALL
+        complaints = _run(directory, "gcc", "-w", "-O0" if is_small else "-O2",
+                          "-DSAFETY", "-DNOREDUCE", "-DVECTORSZ=16384",
+                          f"-DMEMLIM={megabytes}", "-DFREQ=500000", "-o",
+                          "pan", "pan.c")
+    if not (directory / "pan").exists():
+        raise Error(f"the model does not compile:\n{complaints.rstrip()}")
+
+
+def _search(directory: Path, depth: int,
+            progress: Callable[[int], None]) -> Result:
+    start, output = time.monotonic(), ""
+    with subprocess.Popen(["./pan", "-n", "-w20", f"-m{depth}"], cwd=directory,
+                          text=True, stdout=subprocess.PIPE,
+                          stderr=subprocess.STDOUT) as pan:
+        assert pan.stdout
+        for line in pan.stdout:
+            output += line
+            if states := re.search(r"States= *(\S+)", line):
+                progress(int(float(states[1])))
+
+    states, transitions = (re.search(rf"(\S+) {what}", output)
+                           for what in ("states, stored", r"transitions \(="))
+    if not states or not transitions:
+        raise Error(f"the search ended with status {pan.returncode}:\n"
+                    + output[-2000:].rstrip())
+    return Result(
+        int(float(states[1])), int(float(transitions[1])),
+        time.monotonic() - start, None,
+        "the search reached --depth" if "depth too small" in output
+        else "the search reached --memory"
+        if re.search("MEMLIM bound|out of memory", output)
+        else None if "errors: 0" in output and "not completed" not in output
+        else output.strip().splitlines()[0])
+
+
+def verify(model: Model, megabytes: int = 8000, depth: int = 10000,
+           progress: Callable[[int], None] = lambda states: None) -> Result:
+    """Searches all interleavings, up to the first violation."""
+    def read_trail(room: int) -> Trace:
+        return Trace(_run(directory, "spin", "-B", "-t", *model.defines(room),
+                          "main.pml"))
+
+    with workspace(model) as directory:
+        for room in _ROOMS:
+            _compile(model, directory, room, megabytes)
+            result = _search(directory, depth, progress)
+            if not (directory / "main.pml.trail").exists():
+                return result
+
+            trace = read_trail(room)
+            if trace.violation:
+                with suppress(subprocess.TimeoutExpired):
+                    subprocess.run(["./pan", "-n", "-w20", "-i", f"-m{depth}"],
+                                   cwd=directory, capture_output=True,
+                                   timeout=_SECONDS_TO_SHORTEN)
+                shorter = read_trail(room)
+                result.counterexample = shorter if shorter.violation else trace
+                return result
+            elif not trace.overflow:
+                raise Error(f"the model is at fault: {result.cut_short}")
+    result.cut_short = "a channel of the model is too small"
+    return result
