@@ -8,9 +8,17 @@ ATTENDRE_TESTSUITES = $(ATTENDRE_TESTSUITE) $(ATTENDRE_SYSTEM_TESTSUITE) \
 	$(ATTENDRE_KERNEL_TESTSUITE)
 CLEANFILES += $(ATTENDRE_TESTSUITES)
 
+# Upstream's seq() runs a process for each number, which takes a fifth of the
+# suites' time.  A patch to its source would cost a new build of its suite.
+ATTENDRE_QUICKEN = sed 's/set `expr $$1 + $${3-1}`/set $$(($$1 + $${3-1}))/'
+CLEANFILES += tests/quick/testsuite
+tests/quick/testsuite: $(TESTSUITE)
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && $(ATTENDRE_QUICKEN) $< > $@.tmp
+	$(AM_V_at)mv $@.tmp $@
+
 $(ATTENDRE_TESTSUITES): package.m4 $(COMMON_MACROS_AT) $(wildcard tests/attendre-*.at)
 	$(AM_V_GEN)$(AUTOTEST) -I . -o $@.tmp $@.at
-	$(AM_V_at)mv $@.tmp $@
+	$(AM_V_at)$(ATTENDRE_QUICKEN) -i $@.tmp && mv $@.tmp $@
 
 # The suites fork so much that dash runs them in half the time of Bash.
 ATTENDRE_SHELL = $(firstword $(wildcard /bin/dash) $(SHELL))
@@ -61,7 +69,7 @@ check-attendre-model:
 
 # Some 600 of upstream's tests would each compile its Python library anew.
 # Those of Bash completion skip themselves under dash, so a whole run repeats
-# them.  Failures run again under upstream's shell, too.
+# them.  Failures run again under upstream's shell, too, and its own script.
 #
 # The tests of IDL tracking assume that ovsdb-server sends an update before its
 # client has acted on the reply just ahead of it.  That holds on one CPU where
@@ -69,12 +77,14 @@ check-attendre-model:
 ATTENDRE_RECHECK = $(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) --recheck
 ATTENDRE_ONE_CPU = taskset -c "$$(taskset -pc $$$$ | sed 's/.*[ ,-]//')" \
 	chrt --batch 0
-check-attendre-upstream: $(TESTSUITE) $(check_DATA) $(check_SCRIPTS) tests/atconfig
+check-attendre-upstream: $(TESTSUITE) $(check_DATA) $(check_SCRIPTS) \
+		tests/atconfig tests/quick/testsuite
 	$(PYTHON3) -m compileall -q python/ovs
 	test -n '$(TESTSUITEFLAGS)' || \
 	$(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) -j4 \
 	    -k appctl-bashcomp -k vsctl-bashcomp
-	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) -j4 $(TESTSUITEFLAGS) || \
+	$(ISOLATE) $(ATTENDRE_RUN) tests/quick/testsuite $(ATTENDRE_TEST_ARGS) \
+	    -j4 $(TESTSUITEFLAGS) || \
 	{ test '$(RECHECK)' = yes && \
 	  { $(ATTENDRE_RECHECK) || $(ATTENDRE_ONE_CPU) $(ATTENDRE_RECHECK); }; }
 

@@ -207,7 +207,8 @@ struct gap_test {
     struct attendre_client *client;
     struct prober *prober;
     ofp_port_t outputs[2];
-    size_t n_lost;
+    size_t n_lost;              /* Probes that took neither. */
+    size_t n_astray;            /* Probes that took the other one. */
 };
 
 /* Sends probes of 'flow' until one leaves by output 'side'.  Returns how long
@@ -222,6 +223,7 @@ probe_until(struct gap_test *test, uint32_t flow, int side)
     while ((seen = prober_probe(test->prober, flow, PROBE_TIMEOUT_MS))
            != side) {
         test->n_lost += seen < 0;
+        test->n_astray += seen >= 0;
         attendre_client_run(test->client);
         usec = MAX(time_usec() - start, 1);
         if (usec > 1000LL * test->client->timeout) {
@@ -281,8 +283,10 @@ measure_gap(struct gap_test *test, uint32_t n_rules, uint32_t n_updates)
                    test->outputs[side]);
         confirm(test->client);
         replies[i] = time_usec() - start;
+
+        test->n_astray = 0;
         gaps[i] = probe_until(test, flow, side);
-        n_stale += gaps[i] != 0;
+        n_stale += test->n_astray != 0;
     }
     tool_check(delete_entries(test->client));
 

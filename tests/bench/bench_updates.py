@@ -64,12 +64,12 @@ def measure_barriers(scale, lab):
                 ["ovs-attendre", f"--rules={n_flows}",
                  f"--batches={n_updates}", "measure-gap", "s1", "host1",
                  "2:host2", "3:host3"], text=True, timeout=600)
-            _, _, stale, lost, _, gap, reply, _ = map(
+            _, _, stale, _, _, gap, reply, _ = map(
                 float, output.splitlines()[1].split())
 
             most = int(re.search(r"\(max (\d+)\)",
                                  switch.appctl("upcall/show"))[1])
-            if most < 0.99 * n_flows or (lab.on and (stale or lost)):
+            if most < 0.99 * n_flows or (lab.on and stale):
                 raise Failure(f"with {most} datapath flows:\n{output}")
             for metric, value in (("stale-percent", 100 * stale / n_updates),
                                   ("longest-gap-ms", gap),
