@@ -39,6 +39,7 @@ uninstall-local:
 clean-local:
 	test ! -f $(OVS)/Makefile || $(MAKE) -C $(OVS) clean
 	rm -rf _build/asan _build/tsan _build/deb _build/deb-work $(STOCK)
+	rm -rf '$(VERSIONS)'
 
 distclean-local: clean-local
 	@$(OVS_TREE) check
@@ -60,6 +61,14 @@ check-model: all-local
 model-figures: all-local
 	@$(MAKE) -s -C $(OVS) attendre-model-figures \
 	    BENCH_DIR='$(abs_builddir)/_build/bench'
+
+VERSIONS = $(abs_builddir)/_build/versions
+other-versions:
+	@$(srcdir)/build-aux/other-versions '$(VERSIONS)'
+
+check-versions: all-local other-versions
+	@$(MAKE) -s -C $(OVS) check-attendre-versions ISOLATE='$(ISOLATE)' \
+	    OTHER_TREES="$$(echo '$(VERSIONS)'/*/_build/ovs)"
 
 RECHECK = yes
 check-upstream: all-local
@@ -126,4 +135,5 @@ lint: all-local
 
 .PHONY: bench check-kernel check-system check-upstream lint soak stock
 .PHONY: check-model drawings model-figures oracle oracle-asan
+.PHONY: check-versions other-versions
 .PHONY: asan tsan check-asan check-deb check-fuzz check-tsan deb fuzz

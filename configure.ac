@@ -23,11 +23,19 @@ AM_INIT_AUTOMAKE([foreign tar-ustar -Wno-portability])
 dnl Every option goes on to upstream's configure, which checks them.
 AC_DISABLE_OPTION_CHECKING
 
+dnl Debian 12 has a tarball there, and later releases have a tree.
+ovs_source=/usr/src/openvswitch
+AS_IF([test -f $ovs_source/openvswitch.tar.gz],
+  [ovs_source=$ovs_source/openvswitch.tar.gz])
 AC_ARG_WITH([ovs-tarball],
-  [AS_HELP_STRING([--with-ovs-tarball=FILE],
-     [Open vSwitch source to build on (default: that of Debian's package
-      openvswitch-source).  Options not listed here go to its configure.])],
-  [], [with_ovs_tarball=/usr/src/openvswitch/openvswitch.tar.gz])
+  [AS_HELP_STRING([--with-ovs-tarball=FILE], [same as --with-ovs-source])],
+  [ovs_source=$withval])
+AC_ARG_WITH([ovs-source],
+  [AS_HELP_STRING([--with-ovs-source=PATH],
+     [tree or tarball of the Open vSwitch to build on (default: that of
+      Debian's package openvswitch-source).  Options not listed here go to its
+      configure.])],
+  [ovs_source=$withval])
 AC_ARG_WITH([dpdk],
   [AS_HELP_STRING([--with-dpdk=shared|static|no],
      [how to link DPDK (default: shared if it is found)])])
@@ -45,15 +53,15 @@ dnl Another python3 on PATH would not see Debian's Python packages.
 AC_PATH_PROG([PYTHON3], [python3], [python3], [/usr/bin:$PATH])
 : ${PKG_CONFIG=pkg-config}
 
-ATTENDRE_NEED([$with_ovs_tarball], [test -f "$with_ovs_tarball"],
-              [openvswitch-source, or use --with-ovs-tarball])
+ATTENDRE_NEED([$ovs_source], [test -e "$ovs_source"],
+              [openvswitch-source, or use --with-ovs-source])
 ATTENDRE_NEED([Python 3], [$PYTHON3 --version], [python3])
 ATTENDRE_NEED([a C compiler], [${CC-gcc} --version || cc --version],
               [build-essential])
 ATTENDRE_NEED([make], [${MAKE-make} --version], [make])
 ATTENDRE_NEED([patch], [patch --version], [patch])
 ATTENDRE_NEED([libtoolize], [libtoolize --version], [libtool])
-ATTENDRE_NEED([pkg-config], [$PKG_CONFIG --version], [pkg-config])
+ATTENDRE_NEED([pkg-config], [$PKG_CONFIG --version], [pkgconf])
 
 ovs_defaults=
 AS_IF([test "$enable_ssl" != no && test -z "$with_openssl"],
@@ -74,10 +82,10 @@ AS_IF([test "$with_dpdk" != no],
    ATTENDRE_NEED([libnuma], [$PKG_CONFIG --exists numa], [libnuma-dev])])
 
 AC_MSG_NOTICE([unpacking and patching Open vSwitch in _build/ovs])
-$PYTHON3 "$srcdir/build-aux/ovs-tree" unpack "$with_ovs_tarball" || AS_EXIT([1])
+$PYTHON3 "$srcdir/build-aux/ovs-tree" unpack "$ovs_source" || AS_EXIT([1])
 $PYTHON3 "$srcdir/build-aux/ovs-tree" sync || AS_EXIT([1])
 
-dnl The tarball's own generated files know nothing of our patches.
+dnl Upstream's own generated files know nothing of our patches.
 AS_IF([test ! -f _build/ovs/config.status],
   [(cd _build/ovs && ./boot.sh) || AC_MSG_ERROR([upstream's boot.sh failed])])
 
@@ -87,7 +95,7 @@ eval "set -- $ac_configure_args"
 for arg; do
   shift
   AS_CASE([$arg],
-    [--with-ovs-tarball=* | --srcdir=*], [],
+    [--with-ovs-source=* | --with-ovs-tarball=* | --srcdir=*], [],
     [set -- "$[@]" "$arg"])
 done
 (cd _build/ovs &&

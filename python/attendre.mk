@@ -10,6 +10,7 @@ nobase_pkgdata_DATA += \
 	python/attendre/examples/learning_switch.py \
 	python/attendre/examples/messages.py \
 	python/attendre/examples/route_flow.py \
+	python/attendre/manager.py \
 	python/attendre/mininet.py \
 	python/attendre/model/__init__.py \
 	python/attendre/model/__main__.py \

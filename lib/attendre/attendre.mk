@@ -29,6 +29,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/dpif/kernel.inc \
 	lib/attendre/dpif/userspace.h \
 	lib/attendre/dpif/userspace.inc \
+	lib/attendre/upstream/compat.h \
 	lib/attendre/wire/actions.c \
 	lib/attendre/wire/actions.h \
 	lib/attendre/wire/frame.c \

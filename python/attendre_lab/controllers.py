@@ -14,7 +14,7 @@
 
 """Starts a controller for a network, and waits until it forwards."""
 
-import shutil
+import importlib.util
 import sys
 from pathlib import Path
 from typing import Mapping
@@ -61,14 +61,13 @@ def start_testcontroller(network: Network, *options: str) -> None:
 
 def start_os_ken(network: Network, app: str, *environment: str) -> None:
     """'app' names a module in the directory apps, or is a path."""
-    manager = shutil.which("osken-manager")
-    if not manager:
+    if not importlib.util.find_spec("os_ken"):
         raise RuntimeError("os-ken is missing: install the Debian package "
                            "python3-os-ken")
     here = Path(__file__).parent
     network.start_controller(
         "env", f"PYTHONPATH={here.parent}", *environment, sys.executable,
-        "-B", manager, "--ofp-listen-host=127.0.0.1",
+        "-B", "-m", "attendre.manager", "--ofp-listen-host=127.0.0.1",
         f"--ofp-tcp-listen-port={OPENFLOW_PORT}",
         str((here / "apps" / app).with_suffix(".py")))
     network.wait_for_ping()

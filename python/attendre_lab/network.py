@@ -97,11 +97,14 @@ class Network(Daemons):
         self.wait_until("h1 to reach h2", lambda: self.mininet["h1"].pexec(
             "ping", "-c1", "-W0.5", self.address("h2"))[2] == 0)
 
-    def _start(self, links: Links) -> None:
+    def _start(self, links: Links, offloads: bool) -> None:
         no_ipv6 = ["sysctl", "-qew", "net.ipv6.conf.all.disable_ipv6=1"]
         run(*no_ipv6)
         vswitchd = self.start_switch(
             "ovs-vswitchd", *([] if self.kernel else ["--disable-system"]))
+        if offloads:
+            run("ovs-vsctl", "set", "Open_vSwitch", ".",
+                "other_config:userspace-tso-enable=true")
 
         # Mininet's set-up would raise kernel limits for the whole machine.
         Mininet.inited = True
@@ -117,8 +120,9 @@ class Network(Daemons):
         for host in self.mininet.hosts:
             with network_namespace(host.pid):
                 run(*no_ipv6)
-                # The userspace datapath does not finish partial checksums.
-                if not self.kernel:
+                # By default, the userspace datapath does not finish partial
+                # checksums.
+                if not (self.kernel or offloads):
                     run("ethtool", "-K", host.intf().name, "tx", "off")
         self.mininet.start()
 
@@ -129,10 +133,12 @@ class Network(Daemons):
 
 @contextmanager
 def start_network(directory: Path, links: Links = LINE,
-                  kernel: bool = False) -> Iterator[Network]:
+                  kernel: bool = False,
+                  offloads: bool = False) -> Iterator[Network]:
     """Starts hosts h1, h2... and switches s1, s2... in a new network
     namespace, with sockets and logs in the new 'directory'.  The switches use
-    the userspace datapath, unless 'kernel' is true."""
+    the userspace datapath, unless 'kernel' is true.  With 'offloads', the
+    hosts leave checksums and segmentation to them."""
     for tool, package in TOOLS.items():
         if not shutil.which(tool):
             raise RuntimeError(f"{tool} is missing: install the Debian "
@@ -141,6 +147,6 @@ def start_network(directory: Path, links: Links = LINE,
     with network_namespace(), ExitStack() as cleanup:
         run("ip", "link", "set", "lo", "up")
         network = Network(directory.absolute(), cleanup, kernel)
-        network._start(links)
+        network._start(links, offloads)
         yield network
         network.check_daemons()

@@ -70,6 +70,14 @@ check-attendre-model:
 	PATH="$(abs_builddir)/utilities:$$PATH" PYTHONPATH='$(abs_srcdir)/python' \
 	$(PYTHON3) -B $(abs_srcdir)/tests/attendre/tools/model.py
 
+check-attendre-versions:
+	rm -rf tests/attendre-versions.dir && mkdir tests/attendre-versions.dir
+	cd tests/attendre-versions.dir && \
+	PATH="$(abs_builddir)/utilities:$(abs_builddir)/ovsdb:$$PATH" \
+	PYTHONPATH='$(ATTENDRE_PYTHONPATH)' $(ISOLATE) $(PYTHON3) -B \
+	    $(abs_srcdir)/tests/attendre/system/versions.py $(abs_builddir) \
+	    $(OTHER_TREES)
+
 # Some 600 of upstream's tests would each compile its Python library anew.
 # Those of Bash completion skip themselves under dash, so a whole run repeats
 # them.  Failures run again under upstream's shell, too, and its own script.
@@ -98,6 +106,7 @@ attendre-lint:
 
 .PHONY: check-attendre check-attendre-system check-attendre-upstream
 .PHONY: check-attendre-kernel check-attendre-model attendre-lint
+.PHONY: check-attendre-versions
 
 # The programs that the suites run.
 tests_ovstest_SOURCES += tests/attendre/switch/test-frame.c

@@ -23,6 +23,7 @@
 #include "attendre-fuzz.h"
 #include "classifier.h"
 #include "dp-packet.h"
+#include "lib/attendre/upstream/compat.h"
 #include "lib/attendre/wire/actions.h"
 #include "lib/attendre/wire/frame.h"
 #include "openvswitch/ofp-match.h"
@@ -105,8 +106,8 @@ check_cover(struct attendre_command *command)
     classifier_insert(&cls, &cr, OVS_VERSION_MIN, NULL, 0);
 
     flow_wildcards_init_catchall(&wc);
-    ovs_assert(classifier_lookup(&cls, OVS_VERSION_MAX, &command->match.flow,
-                                 &wc) == &cr);
+    ovs_assert(compat_classifier_lookup(&cls, OVS_VERSION_MAX,
+                                        &command->match.flow, &wc) == &cr);
     free(minimatch_to_string(&cr.match, NULL, cr.priority));
 
     classifier_remove_assert(&cls, &cr);

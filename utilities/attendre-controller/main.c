@@ -49,6 +49,7 @@
 #include "lib/attendre/control/channel.h"
 #include "lib/attendre/control/options.h"
 #include "lib/attendre/control/session.h"
+#include "lib/attendre/upstream/compat.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vconn.h"
@@ -398,7 +399,7 @@ main(int argc, char *argv[])
     fatal_ignore_sigpipe();
     parse_options(argc, argv, &c, &options);
 
-    daemonize_start(false);
+    compat_daemonize_start(false);
 
     size_t n_listeners = argc - optind;
     struct pvconn **listeners = xcalloc(n_listeners, sizeof(struct pvconn *));

@@ -20,6 +20,7 @@
 
 #include "dp-packet.h"
 #include "flow.h"
+#include "lib/attendre/upstream/compat.h"
 #include "netdev.h"
 #include "openvswitch/poll-loop.h"
 #include "packets.h"
@@ -97,7 +98,7 @@ send_probe(struct prober *prober, uint32_t number)
     };
 
     prober->label[0]++;
-    flow_compose(packet, &flow, prober->label, sizeof prober->label);
+    compat_flow_compose(packet, &flow, prober->label, sizeof prober->label);
     dp_packet_batch_init_packet(&batch, packet);
     check(netdev_send(prober->source, 0, &batch, false),
           netdev_get_name(prober->source));

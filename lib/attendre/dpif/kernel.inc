@@ -152,6 +152,7 @@ attendre_recv_in_lane(struct dpif_netlink *dpif, uint32_t handler_id,
     if (attendre_lane_pop(lanes, handler_id, buf)) {
         int dp_ifindex;
 
+        memset(upcall, 0, sizeof *upcall);
         error = parse_odp_packet(buf, upcall, &dp_ifindex);
     } else if (dpif->n_orderers) {
         error = dpif_netlink_recv_cpu_dispatch(dpif, 0, upcall, buf);

@@ -56,6 +56,7 @@ size_t dpif_netdev_execute_batch(struct dpif *, const struct dpif_execute *,
                                  struct dp_packet_batch *);
 
 bool attendre_is_gate_cookie(const struct nlattr *userdata);
+void dpif_netdev_extract_again(struct dp_packet *, struct flow *);
 void dpif_netdev_extract_for_upcall(struct dp_packet *,
                                     const struct nlattr *userdata,
                                     struct flow *);

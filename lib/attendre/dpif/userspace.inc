@@ -176,7 +176,14 @@ attendre_input_rest(struct dp_netdev_pmd_thread *pmd,
                     struct dp_packet_batch *rest)
 {
     while (!dp_packet_batch_is_empty(rest)) {
-        struct dp_packet_batch part = *rest;
+        struct dp_packet_batch part;
+        struct dp_packet *packet;
+
+        dp_packet_batch_init(&part);
+        DP_PACKET_BATCH_FOR_EACH (i, packet, rest) {
+            dp_packet_batch_add(&part, packet);
+        }
+        part.trunc = rest->trunc;
 
         /* Another thread may release what the command holds. */
         dp_netdev_pmd_flush_output_packets(pmd, true);
@@ -202,15 +209,11 @@ dp_netdev_input__(struct dp_netdev_pmd_thread *pmd,
 
 /* Gates. */
 
-/* Parses 'packet' into 'flow', for the upcall of an action with 'userdata'.
- *
- * The parser does not see past labels or too many tags, so it can lose track
- * of headers that the next actions need.  Stock does that at a packet-in, but
- * it has no gates, so they must leave no trace. */
+/* Parses 'packet' into 'flow', but leaves its headers where they were known to
+ * be.  The parser does not see past labels or too many tags, so it can lose
+ * track of some that the next actions need. */
 void
-dpif_netdev_extract_for_upcall(struct dp_packet *packet,
-                               const struct nlattr *userdata,
-                               struct flow *flow)
+dpif_netdev_extract_again(struct dp_packet *packet, struct flow *flow)
 {
     uint16_t l2_pad_size = packet->l2_pad_size;
     uint16_t l2_5_ofs = packet->l2_5_ofs;
@@ -218,11 +221,23 @@ dpif_netdev_extract_for_upcall(struct dp_packet *packet,
     uint16_t l4_ofs = packet->l4_ofs;
 
     flow_extract(packet, flow);
-    if (userdata && attendre_is_gate_cookie(userdata)) {
-        packet->l2_pad_size = l2_pad_size;
-        packet->l2_5_ofs = l2_5_ofs;
-        packet->l3_ofs = l3_ofs;
-        packet->l4_ofs = l4_ofs;
+    packet->l2_pad_size = l2_pad_size;
+    packet->l2_5_ofs = l2_5_ofs;
+    packet->l3_ofs = l3_ofs;
+    packet->l4_ofs = l4_ofs;
+}
+
+/* Parses 'packet' into 'flow', for the upcall of an action with 'userdata'.
+ * Stock has no gates, so they must leave no trace. */
+void
+dpif_netdev_extract_for_upcall(struct dp_packet *packet,
+                               const struct nlattr *userdata,
+                               struct flow *flow)
+{
+    if (attendre_is_gate_cookie(userdata)) {
+        dpif_netdev_extract_again(packet, flow);
+    } else {
+        flow_extract(packet, flow);
     }
 }
 
@@ -233,7 +248,7 @@ attendre_is_gate_cookie(const struct nlattr *userdata)
 {
     struct user_action_cookie cookie;
 
-    if (nl_attr_get_size(userdata) < sizeof cookie) {
+    if (!userdata || nl_attr_get_size(userdata) < sizeof cookie) {
         return false;
     }
     memcpy(&cookie, nl_attr_get(userdata), sizeof cookie);

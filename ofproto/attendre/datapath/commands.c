@@ -20,6 +20,7 @@
 
 #include "dp-packet.h"
 #include "entry.h"
+#include "lib/attendre/upstream/compat.h"
 #include "lib/attendre/wire/frame.h"
 #include "lookup.h"
 #include "ofproto/attendre/core/algorithms.h"
@@ -150,34 +151,35 @@ attendre_ingress(struct attendre *a, const struct dp_packet *frame,
     }
 }
 
-/* Offloads refer to headers that a command would displace. */
+/* Returns true if 'packet' can go inside the command of 'encap'.  No device
+ * would find its headers there, so this completes its checksums. */
 static bool
-fits_inside(const struct attendre_gate *gate,
-            const struct ofpact_attendre *encap,
-            const struct dp_packet *packet)
+prepare_to_carry(const struct attendre_gate *gate,
+                 const struct ofpact_attendre *encap, struct dp_packet *packet)
 {
     return (attendre_frame_overhead(encap) + dp_packet_size(packet)
             <= gate->max_frame
-            && !dp_packet_hwol_is_tso(packet)
-            && !dp_packet_hwol_l4_mask(packet));
+            && !compat_is_tso(packet) && compat_complete_checksums(packet));
 }
 
-/* Outputs 'packet' with the commands that wait for it, if it is the first to
+/* Outputs 'original' with the commands that wait for it, if it is the first to
  * get this far.  The last command carries it, if it can. */
 void
-attendre_output(struct attendre *a, const struct dp_packet *packet,
+attendre_output(struct attendre *a, const struct dp_packet *original,
                 const struct frozen_state *state, unsigned int mru)
 {
     const struct attendre_gate *gate = attendre_state_gate(state);
     const struct ofpact *encaps = attendre_gate_encaps(gate);
     const struct ofpact *ofpact;
+    struct dp_packet *packet;
     bool carried = false;
 
-    if (attendre_frame_resembles_command(packet)) {
+    if (attendre_frame_resembles_command(original)) {
         refuse_forgery(a, state);
         return;
     }
 
+    packet = dp_packet_clone(original);
     OFPACT_FOR_EACH (ofpact, encaps, gate->encaps_len) {
         const struct ofpact_attendre *encap = ofpact_get_ATTENDRE(ofpact);
         bool send;
@@ -188,7 +190,7 @@ attendre_output(struct attendre *a, const struct dp_packet *packet,
                 && attendre_get_port(a, gate->out_port).peer);
         if (send) {
             carried = (ofpact_last(ofpact, encaps, gate->encaps_len)
-                       && fits_inside(gate, encap, packet));
+                       && prepare_to_carry(gate, encap, packet));
             a->core.counters.commands_sent++;
             a->core.counters.commands_sent_alone += !carried;
         }
@@ -202,7 +204,9 @@ attendre_output(struct attendre *a, const struct dp_packet *packet,
         }
     }
 
-    if (!carried) {
-        attendre_resume(a, dp_packet_clone(packet), state, mru);
+    if (carried) {
+        dp_packet_delete(packet);
+    } else {
+        attendre_resume(a, packet, state, mru);
     }
 }

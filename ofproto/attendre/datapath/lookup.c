@@ -20,6 +20,7 @@
 
 #include "dp-packet.h"
 #include "entry.h"
+#include "lib/attendre/upstream/compat.h"
 #include "miss.h"
 #include "ofproto/ofproto-dpif.h"
 
@@ -34,10 +35,10 @@ attendre_lookup(struct attendre *a, ovs_version_t version,
     struct rule_dpif *rule;
 
     hit->table_id = lookup->table_id;
-    rule = rule_dpif_lookup_from_table(ofproto, version, flow, wc, NULL,
-                                       &hit->table_id, lookup->in_port,
-                                       lookup->may_packet_in,
-                                       lookup->honor_table_miss, NULL);
+    rule = compat_lookup_from_table(ofproto, version, flow, wc, NULL,
+                                    &hit->table_id, lookup->in_port,
+                                    lookup->may_packet_in,
+                                    lookup->honor_table_miss, NULL);
 
     if (rule == ofproto->miss_rule || rule == ofproto->no_packet_in_rule) {
         hit->entry = &a->no_match[hit->table_id];
@@ -251,7 +252,7 @@ attendre_suspect_hidden(struct attendre *a, ovs_version_t version,
      * that a packet-out has learned is in 'version' already. */
     minimatch_expand(&cr->match, &match);
     flow_wildcards_init_catchall(&examined);
-    hit = classifier_lookup(cls, version, &match.flow, &examined);
+    hit = compat_classifier_lookup(cls, version, &match.flow, &examined);
     if (hit == cr || flow_wildcards_has_extra(&match.wc, &examined)) {
         attendre_cache_outdate(&a->cache, table_id);
         return;

@@ -22,6 +22,8 @@
 #include "dp-packet.h"
 #include "dpif.h"
 #include "execute.h"
+#include "lib/attendre/dpif/userspace.h"
+#include "lib/attendre/upstream/compat.h"
 #include "ofproto/attendre/core/drain.h"
 #include "ofproto/ofproto-dpif-rid.h"
 #include "ofproto/ofproto-dpif-xlate-cache.h"
@@ -89,7 +91,7 @@ take_followers(const struct trip *trip, const struct flow_wildcards *wc,
 {
     struct attendre_packet *stored;
 
-    while (!dp_packet_batch_is_full(batch)
+    while (dp_packet_batch_size(batch) < NETDEV_MAX_BURST
            && (stored = next_follower(trip))) {
         struct dp_packet *packet = attendre_packet_restore(stored);
         struct flow flow;
@@ -176,8 +178,8 @@ execute_trip(const struct trip *trip, const struct xlate_in *xin,
     count(trip, (attendre_execute(trip->a, &execute)
                  ? ATTENDRE_DROPPED_DATAPATH : fate));
 
+    dp_packet_batch_init(&batch);
     if (xin->wc && xin->xcache && is_sharable(xout)) {
-        dp_packet_batch_init(&batch);
         take_followers(trip, xin->wc, &batch, &more);
     }
     if (more.n_packets) {
@@ -188,6 +190,7 @@ execute_trip(const struct trip *trip, const struct xlate_in *xin,
         trip->fates[ATTENDRE_DROPPED_DATAPATH] += n_refused;
         trip->fates[fate] += more.n_packets - n_refused;
     }
+    compat_batch_destroy(&batch);
 }
 
 /* Translates the packet of 'trip' as having 'flow', and executes the result.
@@ -261,10 +264,17 @@ trip_init(struct trip *trip, struct attendre *a, struct dp_packet *packet,
     if (how.way) {
         attendre_way_get_origin(how.way, &trip->origin);
         attendre_packet_parse(packet, trip->origin.dl_type, &trip->parsed);
+        return;
+    }
+
+    /* A copy that comes straight from a gate knows where its headers are. */
+    if (dp_packet_l4(packet)) {
+        packet->md.recirc_id = 0;
+        dpif_netdev_extract_again(packet, &trip->parsed);
     } else {
         attendre_packet_parse(packet, 0, &trip->parsed);
-        trip->origin = trip->parsed;
     }
+    trip->origin = trip->parsed;
 }
 
 static bool

@@ -18,6 +18,7 @@
 
 #include <sched.h>
 
+#include "lib/attendre/upstream/compat.h"
 #include "udpif.h"
 
 /* How often to yield to a revalidator that is at work on a flow, and then to
@@ -36,7 +37,7 @@ static void push_dp_ops(struct udpif *, struct ukey_op *, size_t n_ops);
 static void reval_op_init(struct ukey_op *, enum reval_result, struct udpif *,
                           struct udpif_key *, struct recirc_refs *,
                           struct ofpbuf *odp_actions);
-static enum reval_result revalidate_ukey__(
+static enum reval_result COMPAT_DECLARE_REVALIDATE_UKEY(
     struct udpif *, const struct udpif_key *, uint16_t tcp_flags,
     struct ofpbuf *odp_actions, struct recirc_refs *, struct xlate_cache *);
 
@@ -80,12 +81,12 @@ attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
             bool is_busy = state == UKEY_EVICTING;
             struct ukey_op op;
 
-            if (state <= UKEY_OPERATIONAL && ukey->attendre.installing) {
+            if (state < UKEY_EVICTING && ukey->attendre.installing) {
                 ukey->attendre.condemned = true;
-            } else if (state <= UKEY_OPERATIONAL
+            } else if (state < UKEY_EVICTING
                        && attendre_is_being_modified(ukey)) {
                 is_busy = true;
-            } else if (state <= UKEY_OPERATIONAL) {
+            } else if (state < UKEY_EVICTING) {
                 delete_op_init(udpif, &op, ukey);
                 transition_ukey(ukey, UKEY_EVICTING);
                 ovs_mutex_unlock(&ukey->mutex);
@@ -118,7 +119,7 @@ attendre_retranslate(struct udpif *udpif, const struct udpif_key *ukey,
 
     /* Without a cache, translation would give other controller actions. */
     xlate_cache_init(&xcache);
-    result = revalidate_ukey__(udpif, ukey, 0, actions, recircs, &xcache);
+    result = compat_revalidate_ukey(udpif, ukey, 0, actions, recircs, &xcache);
     xlate_cache_uninit(&xcache);
     return result;
 }
@@ -196,7 +197,11 @@ attendre_correct(struct udpif *udpif, struct udpif_key *ukey)
     enum reval_result result;
     struct ukey_op op;
 
-    result = attendre_retranslate(udpif, ukey, &actions, &recircs);
+    /* The state after UKEY_OPERATIONAL, where there is one before eviction, is
+     * that of a flow that the datapath has failed to modify. */
+    result = (ukey->state > UKEY_OPERATIONAL
+              ? UKEY_DELETE
+              : attendre_retranslate(udpif, ukey, &actions, &recircs));
     if (result == UKEY_KEEP) {
         ovs_mutex_unlock(&ukey->mutex);
     } else {
@@ -224,8 +229,9 @@ udpif_sync_some(struct udpif *udpif, uint64_t reval_seq, size_t *position)
             } else if (attendre_is_being_modified(ukey)) {
                 ovs_mutex_unlock(&ukey->mutex);
                 return false;
-            } else if (ukey->state <= UKEY_OPERATIONAL
-                       && ukey->reval_seq < reval_seq) {
+            } else if (ukey->state < UKEY_EVICTING
+                       && (ukey->reval_seq < reval_seq
+                           || ukey->state > UKEY_OPERATIONAL)) {
                 attendre_correct(udpif, ukey);
                 n++;
             } else {

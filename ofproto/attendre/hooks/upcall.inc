@@ -27,6 +27,7 @@ COVERAGE_DEFINE(attendre_cache_recheck);
 #define ATTENDRE_RECHECK_TRIES 3
 
 static uint32_t get_ukey_hash(const ovs_u128 *ufid, const unsigned pmd_id);
+static void push_dp_ops__(struct udpif *, struct ukey_op *, size_t n_ops);
 
 /* 'xin' is for a packet that may get a datapath flow. */
 static void
@@ -75,6 +76,17 @@ attendre_check_modification(struct udpif *udpif, const struct ukey_op *op)
         ukey_get_actions(ukey, &actions, &actions_len);
         if (actions != op->dop.flow_put.actions) {
             attendre_evict(udpif, ukey);
+        }
+    }
+}
+
+static void
+push_dp_ops(struct udpif *udpif, struct ukey_op *ops, size_t n_ops)
+{
+    push_dp_ops__(udpif, ops, n_ops);
+    for (size_t i = 0; i < n_ops; i++) {
+        if (ops[i].dop.type != DPIF_OP_FLOW_DEL) {
+            attendre_check_modification(udpif, &ops[i]);
         }
     }
 }
@@ -142,7 +154,7 @@ attendre_end_install(struct udpif *udpif, struct udpif_key *ukey)
     bool installed, condemned;
 
     ovs_mutex_lock(&ukey->mutex);
-    installed = ukey->attendre.installing && ukey->state <= UKEY_OPERATIONAL;
+    installed = ukey->attendre.installing && ukey->state < UKEY_EVICTING;
     condemned = ukey->attendre.condemned;
     ukey->attendre.installing = false;
     ovs_mutex_unlock(&ukey->mutex);

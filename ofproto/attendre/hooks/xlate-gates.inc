@@ -405,6 +405,7 @@ attendre_reach_gate(struct xlate_ctx *ctx)
     /* The datapath has done all this already. */
     xlate_commit_actions(ctx);
     ctx->odp_actions->size = 0;
+    compat_forget_actions(ctx->xout);
     ctx->xout->slow = 0;
     ctx->mirrors = gate->mirrors;
     ctx->resubmits = gate->resubmits;

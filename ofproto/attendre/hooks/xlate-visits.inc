@@ -504,7 +504,7 @@ attendre_note_action(struct xlate_ctx *ctx, const struct ofpact *a,
 
         list->fans_out = ctx->action_set.size != 0;
         list->sealed = (!is_last_action
-                        && !reversible_actions(
+                        && !compat_clones_in_place(
                             nest->actions, ofpact_nest_get_action_len(nest)));
     } else {
         list->sealed = a->type == OFPACT_CHECK_PKT_LARGER;

@@ -18,6 +18,7 @@
  * gate.h.  This is part of ofproto-dpif-xlate.c. */
 
 #include "hooks.h"
+#include "lib/attendre/upstream/compat.h"
 #include "lib/attendre/wire/frame.h"
 #include "ofproto/attendre/bridge/report.h"
 #include "ofproto/attendre/datapath/deliveries.h"
@@ -30,13 +31,13 @@ static void compose_output_action__(struct xlate_ctx *, ofp_port_t,
                                     const struct xlate_bond_recirc *,
                                     bool check_stp, bool is_last_action,
                                     bool truncate);
-static bool reversible_actions(const struct ofpact *, size_t ofpacts_len);
 static void xlate_controller_action(struct xlate_ctx *, int len,
                                     enum ofp_packet_in_reason,
                                     uint16_t controller_id,
                                     uint32_t provider_meter_id,
                                     const uint8_t *userdata,
                                     size_t userdata_len);
+COMPAT_DECLARE_REVERSIBLE_ACTIONS
 
 #include "xlate-visits.inc"
 #include "xlate-gates.inc"
@@ -316,10 +317,10 @@ attendre_count_first_lookup(struct xlate_ctx *ctx,
     uint8_t table_id = lookup->table_id;
     struct rule_dpif *rule;
 
-    rule = rule_dpif_lookup_from_table(ctx->xbridge->ofproto,
-                                       ctx->xin->tables_version,
-                                       &ctx->xin->flow, NULL, stats, &table_id,
-                                       lookup->in_port, true, true, xcache);
+    rule = compat_lookup_from_table(ctx->xbridge->ofproto,
+                                    ctx->xin->tables_version, &ctx->xin->flow,
+                                    NULL, stats, &table_id, lookup->in_port,
+                                    true, true, xcache);
     if (stats) {
         rule_dpif_credit_stats(rule, stats, false);
     }

@@ -20,6 +20,7 @@
 
 #include "budget.h"
 #include "classifier-private.h"
+#include "lib/attendre/upstream/compat.h"
 #include "ofproto/ofproto.h"
 #include "util.h"
 
@@ -144,7 +145,8 @@ attendre_covers_lookup(const struct attendre_covers *covers, uint8_t table_id,
     for (unsigned int i = table_id; i <= hit_table_id; i++) {
         const struct classifier *cls = get_table(covers, i);
         const struct cls_rule *cr
-            = cls ? classifier_lookup(cls, OVS_VERSION_MAX, flow, wc) : NULL;
+            = (cls ? compat_classifier_lookup(cls, OVS_VERSION_MAX, flow, wc)
+                   : NULL);
 
         if (cr && (i < hit_table_id || cr->priority >= hit_priority)) {
             return cover_cast(cr);

@@ -65,6 +65,25 @@ block_size(size_t size, size_t md_size)
     return offsetof(struct attendre_packet, data) + size + md_size;
 }
 
+/* Gives 'p' the bytes that a controller would be sent for 'packet', since it
+ * is by those that a packet-out is recognized. */
+static void
+store_bytes(struct attendre_packet *p, const struct dp_packet *packet)
+{
+    struct dp_packet *complete = NULL;
+
+    if (compat_has_pending_checksum(packet)) {
+        complete = dp_packet_clone(packet);
+        compat_complete_checksums(complete);
+    }
+    memcpy(p->data, dp_packet_data(complete ? complete : packet), p->size);
+
+    /* Each segment will still need checksums of its own. */
+    compat_get_offloads(complete && !compat_is_tso(packet) ? complete : packet,
+                        &p->offloads);
+    dp_packet_delete(complete);
+}
+
 /* Returns a copy of 'packet', which stopped in 'state'. */
 struct attendre_packet *
 attendre_packet_create(const struct dp_packet *packet,
@@ -81,15 +100,12 @@ attendre_packet_create(const struct dp_packet *packet,
     p->mru = mru;
     p->arrived = 0;
 
-    p->offload_flags = (*dp_packet_ol_flags_ptr(packet)
-                        & DP_PACKET_OL_SUPPORTED_MASK
-                        & ~DP_PACKET_OL_FLOW_MARK);
-    p->rss_hash = (dp_packet_rss_valid(packet)
-                   ? dp_packet_get_rss_hash(packet) : 0);
+    p->has_hash = dp_packet_rss_valid(packet);
+    p->rss_hash = p->has_hash ? dp_packet_get_rss_hash(packet) : 0;
     p->packet_type = packet->packet_type;
     p->size = size;
     p->md_size = md_size;
-    memcpy(p->data, dp_packet_data(packet), size);
+    store_bytes(p, packet);
     memcpy(p->data + size, (const char *) &packet->md + metadata_offset(p),
            md_size);
     return p;
@@ -138,8 +154,10 @@ attendre_packet_restore(const struct attendre_packet *p)
     /* The connection may be gone by now.  Its state is in the metadata. */
     pkt_metadata_init_conn(&packet->md);
 
-    dp_packet_set_rss_hash(packet, p->rss_hash);
-    *dp_packet_ol_flags_ptr(packet) = p->offload_flags;
+    if (p->has_hash) {
+        dp_packet_set_rss_hash(packet, p->rss_hash);
+    }
+    compat_set_offloads(packet, &p->offloads);
     packet->packet_type = p->packet_type;
     return packet;
 }

@@ -28,12 +28,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "lib/attendre/upstream/compat.h"
 #include "openvswitch/list.h"
 #include "openvswitch/types.h"
 
 struct attendre_record;
 struct attendre_way;
-struct dp_packet;
 struct flow;
 struct frozen_state;
 
@@ -45,10 +45,11 @@ struct attendre_packet {
 
     const struct frozen_state *state;   /* Holds a reference. */
     struct attendre_way *way;           /* Likewise.  May be null. */
-    uint64_t offload_flags;
+    struct compat_offloads offloads;
     uint32_t rss_hash;
     ovs_be32 packet_type;
-    uint32_t size : 22;
+    uint32_t has_hash : 1;
+    uint32_t size : 21;
     uint32_t md_size : 10;
     ofp_port_t in_port;
     uint16_t mru;               /* For the kernel, if it reassembled this. */

@@ -78,7 +78,7 @@ struct attendre_records {
 };
 
 /* No record takes more memory than this. */
-#define ATTENDRE_MAX_RECORD_COST 1536
+#define ATTENDRE_MAX_RECORD_COST (2 * sizeof(struct flow) + 192)
 
 void attendre_records_init(struct attendre_records *,
                            struct attendre_budget *bytes);

@@ -14,5 +14,5 @@
 
 """Applications for os-ken, in OpenFlow 1.3 and networks without loops:
 
-    osken-manager attendre.examples.route_flow
+    python3 -m attendre.manager attendre.examples.route_flow
 """

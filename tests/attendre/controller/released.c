@@ -34,6 +34,7 @@
 
 #define FUNCTION(NAME) (void (*)(void)) (NAME)
 
+extern void (*const attendre_released_functions[])(void);
 void (*const attendre_released_functions[])(void) = {
     FUNCTION(attendre_put_message_set),
     FUNCTION(attendre_put_encap),

@@ -16,12 +16,15 @@
 
 import os
 import re
+import socket
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from attendre_lab import controllers, traffic
 from attendre_lab.network import LINE, run, start_network
 from attendre_lab.traffic import UdpResult
+from harness import parse_counters
 
 # The second switch gets its rule last, so the first packet arrives before it.
 LATE_SECOND_HOP = {1: 5, 2: 20}
@@ -189,8 +192,79 @@ def example_before_porting(network):
     assert "message_set" not in run("ovs-ofctl", "dump-flows", "s2")
 
 
+def tcp_faults(network):
+    """Returns how many segments the hosts found damaged, and how many they
+    sent again.  A slow machine can make them repeat a SYN."""
+    names = "TcpInCsumErrors", "TcpRetransSegs", "TcpExtTCPSynRetrans"
+    totals = dict.fromkeys(names, 0)
+    for host in "h1", "h2":
+        for line in on_host(network, host, "nstat", "-asz",
+                            *names).splitlines()[1:]:
+            totals[line.split()[0]] += int(line.split()[1])
+    damaged, repeated, syns = totals.values()
+    return damaged, repeated - syns
+
+
+def connect(network):
+    """Returns the ends of a connection that waits long before it repeats."""
+    with network.socket("h2", socket.SOCK_STREAM) as listener:
+        listener.bind((network.address("h2"), 9001))
+        listener.listen()
+        client = network.socket("h1", socket.SOCK_STREAM)
+        client.settimeout(60)
+        client.connect(listener.getsockname())
+        server = listener.accept()[0]
+        server.settimeout(60)
+        return client, server
+
+
+def offloads(network, completes_checksums):
+    """Nothing may be damaged or lost on its way through a hold or a command.
+    The switch of Open vSwitch 3.1 sends a controller unfinished checksums,
+    so there, as on stock, a connection's first packets are damaged."""
+    def counters(switch):
+        return parse_counters(run("ovs-appctl", "attendre/show", switch))
+
+    for host in network.mininet.hosts:
+        on_host(network, host.name, "sysctl", "net.ipv4.tcp_early_retrans=0")
+        on_host(network, host.name, "ip", "route", "replace", "10.0.0.0/8",
+                "dev", host.intf().name, "rto_min", "30s")
+    network.relax_timers()
+    controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
+    if completes_checksums == "yes":
+        expect_clean_tcp(network)
+        expect_clean_udp(network, flows=5)
+        assert tcp_faults(network) == (0, 0)
+        assert not counters("s1")["commands-sent-alone"]
+
+    client, server = connect(network)
+    before = tcp_faults(network)
+    entry = "priority=65000,tcp,tp_dst=9001"
+    with client, server, server.makefile("rb") as stream:
+        # A small segment travels inside its command, and a large one behind
+        # it.  Either then waits at s2 with its checksum still to do.
+        for version, size in enumerate([100, 1 << 20], 1 << 60):
+            run("ovs-ofctl", "add-flow", "s1", f"{entry},actions=encap("
+                f"attendre(version={version},size=1,priority=65000,"
+                "match(tcp,tp_dst=9001))),output:2")
+            run("ovs-appctl", "revalidator/purge")
+            data = os.urandom(size)
+            with ThreadPoolExecutor() as pool:
+                sending = pool.submit(client.sendall, data)
+                network.wait_until("a hold", lambda: counters("s2")[
+                    "packets-held"])
+                held = counters("s2")
+                run("ovs-ofctl", "add-flow", "s2", f"{entry},actions="
+                    f"message_set(version={version},size=1),output:2")
+                assert stream.read(size) == data
+                sending.result()
+        assert held["bytes-used"] > 2500 * held["packets-held"], held
+    assert tcp_faults(network) == before
+
+
 if __name__ == "__main__":
     scenario = globals()[sys.argv[1]]
     links = TRIANGLE if scenario is link_failure else LINE
-    with start_network(Path("lab"), links) as network:
+    with start_network(Path("lab"), links,
+                       offloads=scenario is offloads) as network:
         scenario(network, *sys.argv[2:])

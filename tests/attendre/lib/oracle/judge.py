@@ -505,6 +505,8 @@ class Judge:
                                       for _, stock in runs)
                                   for output, n in ours[label].items()):
                 continue
+            if self.was_refused_late(label, ours[label], runs[0][1][label]):
+                continue
             if all(stock[label] != ours[label] for _, stock in runs):
                 return frame_fault(ours[label], runs[0][1][label])
 
@@ -518,6 +520,24 @@ class Judge:
                 if fault := self.check_bound(packet, moment, runs):
                     return fault
 
+    def was_refused_late(self, label, ours, stock):
+        """A packet-out can come to a gate and go on in the same step, so that
+        no dump shows it held.  Returns whether stock has refused one, and ours
+        differs only by what a packet-out with 'label' sent at once."""
+        at_once = collections.Counter(
+            output for i, step in enumerate(self.steps)
+            if isinstance(step, steps.PacketOut) and self.label(i) == label
+            for output in self.outputs_at(i, i))
+        return (len(self.results[0][1].errors) > len(self.ours.errors)
+                and stock <= ours <= stock + at_once)
+
+    def has_orphan_twin(self, packet, moment):
+        """Returns whether a packet with the same label leaves at 'moment' too,
+        which stock does not get because its port has gone."""
+        return any(self.label(twin) == self.label(packet)
+                   and self.late[twin] == moment
+                   and self.has_lost_port(twin, moment) for twin in self.stays)
+
     def check_bound(self, packet, moment, runs):
         sent = collections.Counter(self.outputs_at(packet, moment))
         if moment > packet:
@@ -530,6 +550,8 @@ class Judge:
                         and self.label_at(moment) != self.label(packet)):
                     return Fault("a packet is taken for a new port's",
                                  list(describe("ours", sent)))
+                return None
+            elif self.has_orphan_twin(packet, moment):
                 return None
         elif "Translation failed" in self.traces[packet, packet]:
             return None
