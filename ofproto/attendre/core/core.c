@@ -45,6 +45,7 @@ attendre_core_init(struct attendre_core *core, attendre_lookup_func *lookup)
     attendre_queue_init(&core->drains[false]);
     attendre_queue_init(&core->drains[true]);
 
+    attendre_covers_init(&core->covers);
     attendre_budget_init(&core->n_holds);
     attendre_budget_init(&core->n_bytes);
     attendre_states_init(&core->states, &core->n_bytes);

@@ -22,6 +22,7 @@
 #include "classifier-private.h"
 #include "lib/attendre/upstream/compat.h"
 #include "ofproto/ofproto.h"
+#include "ovs-thread.h"
 #include "util.h"
 
 /* What a classifier adds for each rule: a node, and room in its hash tables
@@ -30,6 +31,38 @@
 
 /* Each distinct mask adds a step to every lookup. */
 #define MAX_MASKS 256
+
+/* An empty classifier with a flow table's prefix tries, so that a cover
+ * narrows the masks of other datapath flows no more than its entry is about
+ * to.  The others copy its tries, because to configure them can wait for every
+ * thread to quiesce, which a thread with a lock or a packet must not. */
+static struct classifier model_table;
+
+/* The first call must come from a thread that may quiesce. */
+void
+attendre_covers_init(struct attendre_covers *covers)
+{
+    static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
+
+    if (ovsthread_once_start(&once)) {
+        classifier_init(&model_table, flow_segment_u64s);
+        classifier_set_prefix_fields(&model_table, default_prefix_fields,
+                                     ARRAY_SIZE(default_prefix_fields));
+        ovsthread_once_done(&once);
+    }
+    memset(covers, 0, sizeof *covers);
+}
+
+static struct classifier *
+create_table(void)
+{
+    struct classifier *cls = xmalloc(sizeof *cls);
+
+    classifier_init(cls, flow_segment_u64s);
+    memcpy(cls->tries, model_table.tries, sizeof cls->tries);
+    memcpy(&cls->n_tries, &model_table.n_tries, sizeof cls->n_tries);
+    return cls;
+}
 
 static struct classifier *
 get_table(const struct attendre_covers *covers, uint8_t table_id)
@@ -82,12 +115,7 @@ attendre_covers_add(struct attendre_covers *covers, uint8_t table_id,
     struct classifier *cls = get_table(covers, table_id);
 
     if (!cls) {
-        /* Like a flow table, so that a cover narrows the masks of other
-         * datapath flows no more than its entry is about to. */
-        cls = xmalloc(sizeof *cls);
-        classifier_init(cls, flow_segment_u64s);
-        classifier_set_prefix_fields(cls, default_prefix_fields,
-                                     ARRAY_SIZE(default_prefix_fields));
+        cls = create_table();
         ovsrcu_set(&covers->tables[table_id], cls);
     }
 

@@ -44,6 +44,7 @@ struct attendre_covers {
     size_t n_masks;             /* The subtables of all the classifiers. */
 };
 
+void attendre_covers_init(struct attendre_covers *);
 void attendre_covers_destroy(struct attendre_covers *);
 
 bool attendre_covers_allow_mask(const struct attendre_covers *,
