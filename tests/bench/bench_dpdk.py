@@ -92,7 +92,7 @@ class Line:
         with open("generator.log", "w") as log:
             self.generator = subprocess.Popen(
                 ["attendre-load", "flows", *EAL.split(), "-m", "64",
-                 "-l", str(max(os.sched_getaffinity(0))), "--log-level=0",
+                 "-l", str(max(os.sched_getaffinity(0))), "--log-level=1",
                  f"--vdev={memif(0, 'client')}",
                  f"--vdev={memif(1, 'client')}"],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log,

@@ -228,7 +228,9 @@ def tutorial(daemons):
             assert "Starting CLI" in cli.read()
         elif prompt == "mininet>":
             shown = cli.type(command)
-            assert not shown or command == "exit", shown
+            # Bash may announce a job that it starts in the background.
+            assert (re.fullmatch(r"(\[\d+\] \d+)?", shown)
+                    or command == "exit"), shown
             if command.endswith("&"):
                 daemons.wait_until("the receiver", Path("received").exists)
         else:
