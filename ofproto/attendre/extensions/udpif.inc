@@ -33,7 +33,7 @@
 
 static void delete_op_init(struct udpif *, struct ukey_op *,
                            struct udpif_key *);
-static void push_dp_ops(struct udpif *, struct ukey_op *, size_t n_ops);
+static void push_dp_ops__(struct udpif *, struct ukey_op *, size_t n_ops);
 static void reval_op_init(struct ukey_op *, enum reval_result, struct udpif *,
                           struct udpif_key *, struct recirc_refs *,
                           struct ofpbuf *odp_actions);
@@ -90,7 +90,7 @@ attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
                 delete_op_init(udpif, &op, ukey);
                 transition_ukey(ukey, UKEY_EVICTING);
                 ovs_mutex_unlock(&ukey->mutex);
-                push_dp_ops(udpif, &op, 1);
+                push_dp_ops__(udpif, &op, 1);
                 return;
             }
             ovs_mutex_unlock(&ukey->mutex);
@@ -107,6 +107,51 @@ attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
         }
     }
     udpif_revalidate(udpif);
+}
+
+static void
+attendre_count_modification(struct udpif_key *ukey, int change)
+{
+    int old;
+
+    atomic_add(&ukey->attendre.n_modifications, change, &old);
+}
+
+/* Between the making of the modification 'op' and its execution, Attendre may
+ * have given the datapath flow newer actions, or evicted it so that an upcall
+ * has.  'op' has then undone that, and no revalidator would ever notice. */
+static void
+attendre_check_modification(struct udpif *udpif, const struct ukey_op *op)
+{
+    struct udpif_key *ukey = (op->ukey && !op->dop.error
+                              ? ukey_lookup(udpif, &op->ukey->ufid,
+                                            op->ukey->pmd_id)
+                              : NULL);
+
+    if (op->ukey) {
+        attendre_count_modification(op->ukey, -1);
+    }
+    if (ukey) {
+        const struct nlattr *actions;
+        size_t actions_len;
+
+        ukey_get_actions(ukey, &actions, &actions_len);
+        if (actions != op->dop.flow_put.actions) {
+            attendre_evict(udpif, ukey);
+        }
+    }
+}
+
+/* Stands in for upstream's function of this name. */
+static void
+push_dp_ops(struct udpif *udpif, struct ukey_op *ops, size_t n_ops)
+{
+    push_dp_ops__(udpif, ops, n_ops);
+    for (size_t i = 0; i < n_ops; i++) {
+        if (ops[i].dop.type != DPIF_OP_FLOW_DEL) {
+            attendre_check_modification(udpif, &ops[i]);
+        }
+    }
 }
 
 /* Like a revalidator's translation, but leaves 'ukey' as it is. */

@@ -27,7 +27,6 @@ COVERAGE_DEFINE(attendre_cache_recheck);
 #define ATTENDRE_RECHECK_TRIES 3
 
 static uint32_t get_ukey_hash(const ovs_u128 *ufid, const unsigned pmd_id);
-static void push_dp_ops__(struct udpif *, struct ukey_op *, size_t n_ops);
 
 /* 'xin' is for a packet that may get a datapath flow. */
 static void
@@ -45,50 +44,6 @@ attendre_xlate_again(struct xlate_in *xin, const struct udpif_key *ukey)
     xin->attendre.revalidating = true;
     xin->attendre.for_ukey = ukey != NULL;
     xin->attendre.ukey_hash = ukey ? ukey->hash : 0;
-}
-
-static void
-attendre_count_modification(struct udpif_key *ukey, int change)
-{
-    int old;
-
-    atomic_add(&ukey->attendre.n_modifications, change, &old);
-}
-
-/* Between the making of the modification 'op' and its execution, Attendre may
- * have given the datapath flow newer actions, or evicted it so that an upcall
- * has.  'op' has then undone that, and no revalidator would ever notice. */
-static void
-attendre_check_modification(struct udpif *udpif, const struct ukey_op *op)
-{
-    struct udpif_key *ukey = (op->ukey && !op->dop.error
-                              ? ukey_lookup(udpif, &op->ukey->ufid,
-                                            op->ukey->pmd_id)
-                              : NULL);
-
-    if (op->ukey) {
-        attendre_count_modification(op->ukey, -1);
-    }
-    if (ukey) {
-        const struct nlattr *actions;
-        size_t actions_len;
-
-        ukey_get_actions(ukey, &actions, &actions_len);
-        if (actions != op->dop.flow_put.actions) {
-            attendre_evict(udpif, ukey);
-        }
-    }
-}
-
-static void
-push_dp_ops(struct udpif *udpif, struct ukey_op *ops, size_t n_ops)
-{
-    push_dp_ops__(udpif, ops, n_ops);
-    for (size_t i = 0; i < n_ops; i++) {
-        if (ops[i].dop.type != DPIF_OP_FLOW_DEL) {
-            attendre_check_modification(udpif, &ops[i]);
-        }
-    }
 }
 
 /* The datapath flow of 'ukey' has just been deleted, but the dump that is
