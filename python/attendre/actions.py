@@ -17,6 +17,7 @@ and this needs no controller framework."""
 
 import struct
 from dataclasses import dataclass
+from typing import Union
 
 EXPERIMENTER = 0x0002a77e
 DEFAULT_PRIORITY = 32768
@@ -106,7 +107,7 @@ class Buffer:
         return _with_header(_BUFFER, _BUFFER_FIELDS.pack(self.timeout))
 
 
-Action = MessageSet | Encap | Buffer
+Action = Union[MessageSet, Encap, Buffer]
 
 
 def decode(data: bytes) -> Action:

@@ -14,6 +14,8 @@
 
 """A switch and a controller for Mininet."""
 
+from __future__ import annotations
+
 import shlex
 import subprocess
 import sys
@@ -39,8 +41,19 @@ def _run(*command: str) -> subprocess.CompletedProcess[str]:
 
 def _far_end(intf: Any) -> Any:
     """Returns the interface at the other end of the link, if there is one."""
-    link = intf.link
+    link = getattr(intf, "link", None)
     return link and (link.intf2 if intf is link.intf1 else link.intf1)
+
+
+def _keep_offloads_off(intf: Any) -> None:
+    """A TCIntf turns them on again whenever it is configured."""
+    def config(*args: Any, **kwargs: Any) -> Any:
+        result = type(intf).config(intf, *args, **kwargs)
+        intf.cmd("ethtool -K", intf, "tx off")
+        return result
+
+    intf.config = config
+    intf.cmd("ethtool -K", intf, "tx off")
 
 
 def _setting(name: str, value: object) -> str:
@@ -167,9 +180,11 @@ class AttendreSwitch(OVSSwitch):
         super().start(controllers)
 
     def attach(self, intf: Any) -> None:
-        intf = self.intf(intf)
+        """'intf' is an interface, or the name of any device."""
+        intf = self.nameToIntf.get(intf, intf)
         self._set_offloads(intf)
-        self.vsctl("add-port", self, intf, self.intfOpts(intf))
+        self.vsctl("add-port", self, intf,
+                   self.intfOpts(intf) if intf in self.ports else "")
         self.cmd("ip link set", intf, "up")
         self.TCReapply(intf)
 
@@ -186,4 +201,4 @@ class AttendreSwitch(OVSSwitch):
         far = _far_end(intf)
         if self.datapath == "user" and far and not isinstance(far, OVSIntf):
             pathCheck("ethtool", moduleName="the Debian package ethtool")
-            far.cmd("ethtool -K", far, "tx off")
+            _keep_offloads_off(far)

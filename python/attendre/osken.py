@@ -15,6 +15,8 @@
 """Attendre for controllers on os-ken or Ryu.  The actions work in OpenFlow 1.0
 and 1.3 to 1.5, and PathMixin in 1.3 to 1.5."""
 
+from __future__ import annotations
+
 import copy
 import logging
 import time
@@ -128,6 +130,36 @@ class _Hop:
                          + with_packet)
 
 
+def _in_path_order(messages: list[Any], first: Any) -> list[Any]:
+    """Returns the switches of 'messages', as the packet meets them.  The path
+    begins at 'first', or else where a message sends the packet."""
+    switches = list(dict.fromkeys(
+        message.datapath for message in messages
+        if not isinstance(message,
+                          message.datapath.ofproto_parser.OFPPacketOut)))
+    senders = [message.datapath for message in messages
+               if isinstance(message,
+                             message.datapath.ofproto_parser.OFPPacketOut)
+               or getattr(message, "buffer_id", _NO_BUFFER) != _NO_BUFFER]
+    if first is None:
+        first = (senders or switches)[0]
+    elif first not in switches + senders:
+        raise ValueError(f"switch {first.id} is first, but has no message")
+
+    if first not in switches:
+        # Only a packet-out is for it, so its place in the list has to tell.
+        if messages[0].datapath is not first and len(switches) > 1:
+            raise ValueError(f"switch {first.id}: the order of the path is "
+                             "unclear: list this switch's message first")
+        switches.insert(0, first)
+    elif first is switches[-1]:
+        switches.reverse()
+    elif first is not switches[0]:
+        raise ValueError(f"switch {first.id}: the path begins there, but its "
+                         "flow-mods are neither first nor last")
+    return list(dict.fromkeys(switches + senders))
+
+
 def _actions(message: Any) -> list[Any]:
     return [action for part in getattr(message, "instructions", [message])
             for action in getattr(part, "actions", None) or []]
@@ -200,21 +232,24 @@ class PathMixin:
                                   time.time_ns() // 1000)
         return self.__last_version
 
-    def install_path(self, messages: Iterable[Any]) -> int:
+    def install_path(self, messages: Iterable[Any], first: Any = None) -> int:
         """Sends the ordinary 'messages' for one flow, with the sets and
         commands that make each switch wait for its own.  A hop that no command
         can reach gets a barrier, which the first hop's messages wait for.
 
         'messages' has flow-mods, and at most one message that sends the first
-        packet.  The switches must first appear in it in the packet's order.
+        packet.  The flow-mods are in the packet's order, or its reverse.  The
+        path begins at the switch 'first', or else at the one that sends the
+        packet, or else at that of the first flow-mod.
+
         Returns the version.  Raises ValueError before it sends anything."""
-        by_switch: dict[Any, list[Any]] = {}
-        for message in messages:
-            by_switch.setdefault(message.datapath, []).append(message)
-        if not by_switch:
+        messages = list(messages)
+        if not messages:
             raise ValueError("the path is empty")
-        hops = [_Hop(datapath, own, is_first=not number)
-                for number, (datapath, own) in enumerate(by_switch.items())]
+        hops = [_Hop(switch, [m for m in messages if m.datapath is switch],
+                     is_first=not number)
+                for number, switch in enumerate(_in_path_order(messages,
+                                                               first))]
 
         version = self.next_version()
         able = [self.supports_attendre(hop.datapath) for hop in hops] + [False]

@@ -16,19 +16,40 @@
 
 from typing import Any
 
-from os_ken.lib.packet import ethernet, ipv4, tcp, udp
+from os_ken.lib.packet import ipv4, ipv6, tcp, udp, vlan
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 
 def flow_fields(frame: Any) -> dict[str, Any]:
-    eth = frame.get_protocol(ethernet.ethernet)
+    """Takes the headers in order, so that a tunnel's inner ones do not count.
+    By default a switch does not look past a second tag, and nor does this."""
+    headers = iter(frame.protocols)
+    eth, header = next(headers), next(headers, None)
     fields = dict(eth_src=eth.src, eth_dst=eth.dst, eth_type=eth.ethertype)
-    if ip := frame.get_protocol(ipv4.ipv4):
-        fields.update(ipv4_src=ip.src, ipv4_dst=ip.dst, ip_proto=ip.proto)
-    if ports := frame.get_protocol(tcp.tcp):
+    if isinstance(header, (vlan.vlan, vlan.svlan)):
+        fields.update(vlan_vid=ofp.OFPVID_PRESENT | header.vid,
+                      eth_type=header.ethertype)
+        header = next(headers, None)
+
+    if isinstance(header, ipv4.ipv4):
+        fields.update(ipv4_src=header.src, ipv4_dst=header.dst,
+                      ip_proto=header.proto)
+        is_fragment = header.offset or header.flags & 1
+    elif isinstance(header, ipv6.ipv6):
+        fields.update(ipv6_src=header.src, ipv6_dst=header.dst)
+        is_fragment = any(isinstance(extension, ipv6.fragment)
+                          for extension in header.ext_hdrs)
+        if not is_fragment:
+            fields.update(ip_proto=[header, *header.ext_hdrs][-1].nxt)
+    else:
+        return fields
+
+    # A switch sees no ports in a fragment.
+    ports = None if is_fragment else next(headers, None)
+    if isinstance(ports, tcp.tcp):
         fields.update(tcp_src=ports.src_port, tcp_dst=ports.dst_port)
-    elif ports := frame.get_protocol(udp.udp):
+    elif isinstance(ports, udp.udp):
         fields.update(udp_src=ports.src_port, udp_dst=ports.dst_port)
     return fields
 

@@ -14,6 +14,8 @@
 
 """Checks an application in every interleaving of its network's events."""
 
+from __future__ import annotations
+
 import argparse
 import signal
 import sys

@@ -14,6 +14,8 @@
 
 """Runs SPIN on the model."""
 
+from __future__ import annotations
+
 import re
 import shutil
 import subprocess
@@ -41,6 +43,8 @@ _SMALL = 9
 
 # How long to look for a shorter counterexample than the first.
 _SECONDS_TO_SHORTEN = 20
+
+_MAX_FILE_MIB = 1
 
 
 class Error(Exception):
@@ -107,15 +111,28 @@ def _include(name: str | None) -> str:
     if not name:
         return ""
     try:
-        data = Path(name).read_bytes()
+        with open(name, "rb") as file:
+            data = file.read((_MAX_FILE_MIB << 20) + 1)
     except OSError as error:
         raise Error(f"{name}: {error.strerror}") from None
+    if len(data) > _MAX_FILE_MIB << 20:
+        raise Error(f"{name}: the file is larger than the limit of "
+                    f"{_MAX_FILE_MIB} MiB")
     if b"\0" in data:
         raise Error(f"{name}: this is UTF-16, or not text: save it as UTF-8")
     quoted = name.replace("\\", "\\\\").replace('"', '\\"')
     return (f'#line 1 "{quoted}"\n'
             + "\n".join(data.decode("utf-8-sig", "replace").splitlines())
             + "\n")
+
+
+def _check_property(model: Model, directory: Path) -> None:
+    """A file that defines neither macro would let every search pass."""
+    macros = _run(directory, "gcc", "-E", "-dM", "-x", "c", "-include",
+                  "names.pml", *model.defines(_ROOMS[0]), "property.pml")
+    if not re.search(r"^#define (ALWAYS|AT_END) |: error: ", macros, re.M):
+        raise Error(f"{model.property_file}: this defines no property: it "
+                    "needs #define ALWAYS or #define AT_END")
 
 
 @contextmanager
@@ -129,6 +146,8 @@ def workspace(model: Model) -> Iterator[Path]:
         for target, text in (("application.pml", _include(application)),
                              ("property.pml", _include(model.property_file))):
             (directory / target).write_text(text, encoding="utf-8")
+        if model.property_file is not None:
+            _check_property(model, directory)
         yield directory
 
 
@@ -150,7 +169,8 @@ def _compile(model: Model, directory: Path, room: int, megabytes: int) -> None:
                           f"-DMEMLIM={megabytes}", "-DFREQ=500000", "-o",
                           "pan", "pan.c")
     if not (directory / "pan").exists():
-        raise Error(f"the model does not compile:\n{complaints.rstrip()}")
+        raise Error("the model does not compile:\n"
+                    + complaints.rstrip()[:2000])
 
 
 def _search(directory: Path, depth: int,
@@ -160,10 +180,14 @@ def _search(directory: Path, depth: int,
                           text=True, stdout=subprocess.PIPE,
                           stderr=subprocess.STDOUT) as pan:
         assert pan.stdout
-        for line in pan.stdout:
-            output += line
-            if states := re.search(r"States= *(\S+)", line):
-                progress(int(float(states[1])))
+        try:
+            for line in pan.stdout:
+                output += line
+                if states := re.search(r"States= *(\S+)", line):
+                    progress(int(float(states[1])))
+        except KeyboardInterrupt:
+            pan.kill()
+            raise
 
     states, transitions = (re.search(rf"(\S+) {what}", output)
                            for what in ("states, stored", r"transitions \(="))

@@ -14,6 +14,8 @@
 
 """Reads the events that a run of the model prints, and draws them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Iterator, NamedTuple
 

@@ -21,11 +21,12 @@ import sys
 from types import SimpleNamespace
 
 from os_ken.controller import handler, ofp_event
+from os_ken.lib.packet.packet import Packet
 from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto.ofproto_v1_3_parser import OFPMatch
 
 from attendre import actions, osken
-from attendre.examples.messages import flow_mod
+from attendre.examples.messages import flow_fields, flow_mod
 from ovs.flow.ofp import OFPFlow
 
 WIRE_VERSIONS = {"OpenFlow10": 1, "OpenFlow13": 4, "OpenFlow14": 5,
@@ -201,6 +202,22 @@ def paths():
     assert s2.take() == [entry(one, command(3))]
     assert s3.take() == [entry(one)]
 
+    # Many applications list the last hop first.
+    packet_out, *flow_mods = messages(s1, s2, s3)
+    for order in ([packet_out, *flow_mods[::-1]],
+                  [*flow_mods[::-1], packet_out]):
+        app.install_path(order)
+        assert s1.take() == [entry(two),
+                             entry(two, command(2), kind="PACKET_OUT")]
+        assert (s2.take(), s3.take()) == ([entry(one, command(3))],
+                                          [entry(one)])
+    app.install_path(flow_mods[::-1], first=s1)
+    assert [s.take() for s in (s1, s2, s3)] == [
+        [entry(one, command(2))], [entry(one, command(3))], [entry(one)]]
+    raises("neither first nor last", app.install_path, messages(s2)[:1]
+           + flow_mods)
+    raises("unclear", app.install_path, [*flow_mods[1:], packet_out])
+
     # No command can reach a stock switch, or come from one.
     app.install_path(messages(s1, stock, s2))
     barrier = stock.sent[-1]
@@ -227,6 +244,25 @@ def paths():
     versions = osken.PathMixin()
     drawn = [versions.next_version() for _ in range(1000)]
     assert drawn == sorted(set(drawn))
+
+
+def example_fields():
+    """The frames are those that ovs-ofctl composes for a flow."""
+    def check(flow, *expected):
+        frame = bytes.fromhex("".join(
+            line[10:58].replace("-", " ")
+            for line in ofctl("compose-packet", flow).splitlines()))
+        fields = flow_fields(Packet(frame))
+        assert set(expected) <= set(fields.items()), fields
+        return fields
+
+    check("udp,dl_vlan=5,udp_src=7", ("eth_type", 0x800), ("udp_src", 7),
+          ("vlan_vid", 0x1005))
+    check("tcp6,ipv6_dst=fe80::2,tcp_dst=9", ("eth_type", 0x86dd),
+          ("ipv6_dst", "fe80::2"), ("ip_proto", 6), ("tcp_dst", 9))
+    check("udp6,dl_vlan=5,udp_dst=9", ("eth_type", 0x86dd), ("udp_dst", 9))
+    assert "udp_src" not in check("udp,ip_frag=first", ("ip_proto", 17))
+    assert "ip_proto" not in check("arp,dl_vlan=5", ("eth_type", 0x806))
 
 
 def flow_parser():

@@ -107,7 +107,8 @@ def line(_):
         assert "buffer-ids: true" in run("ovs-appctl", "attendre/show", "s1")
         assert "htb" in run("tc", "qdisc", "show", "dev", "s2-eth2")
 
-        # TCP needs the offload settings.
+        # TCP needs the offload settings, which this would undo.
+        net["h1"].intf().config(bw=20)
         net["h3"].cmd("socat -u tcp-listen:9 create:received &")
         net["h1"].cmd("echo hello | socat -u - "
                       f"tcp:{net['h3'].IP()}:9,retry=100,interval=0.1,"
@@ -119,6 +120,10 @@ def line(_):
         net["s1"].attach(link.intf1)
         net["s3"].attach(link.intf2)
         assert peers() == ports_between(net, Switch)
+
+        run("ip", "link", "add", "outside0", "type", "veth")
+        net["s2"].attach("outside0")
+        assert "(outside0)" in run("ovs-ofctl", "show", "s2")
 
 
 def mixed_ring(_):

@@ -57,6 +57,8 @@ CASES = [
     ("doubling.pml openflow 1 1", "fail", "no-duplicate: "),
     (f"bouncing.pml openflow 2 1 {RACES}", "fail", "no-loop: "),
     ("misspelt.pml attendre 1 1", "error", "misspelt.pml:"),
+    ("route-flow attendre 1 1 --property=idle.pml", "error", "no property"),
+    ("route-flow attendre 1 1 --property=/dev/zero", "error", "limit of 1"),
     ("missing.pml attendre 1 1", "error", "No such file"),
     ("energy attendre 1 1", "error", "at least 2 hops"),
     ("learning attendre 9 1", "error", "from 1 to 8"),
@@ -71,6 +73,7 @@ def write_files(directory):
     for name, text in {
             "hop-by-hop": application,
             "shallow": its_property,
+            "idle": f"#if 0\n{its_property}#endif\n#define ALWAYZ (false)\n",
             "forgetful": application.replace(answer, "skip"),
             "doubling": application.replace(answer, f"{answer}; {answer}"),
             "bouncing": application.replace("2 - IS_REPLY(packet)", "2 - sw"),
