@@ -23,8 +23,12 @@ utilities_ovs_attendre_controller_SOURCES = \
 bin_PROGRAMS += utilities/ovs-attendre
 utilities_ovs_attendre_LDADD = lib/libopenvswitch.la $(SSL_LIBS)
 utilities_ovs_attendre_SOURCES = \
+	utilities/attendre/check.c \
+	utilities/attendre/check.h \
 	utilities/attendre/commit.c \
 	utilities/attendre/commit.h \
+	utilities/attendre/database.c \
+	utilities/attendre/database.h \
 	utilities/attendre/main.c \
 	utilities/attendre/measure.c \
 	utilities/attendre/measure.h \

@@ -24,6 +24,7 @@
 #include "ofproto/ofproto.h"
 #include "openvswitch/vlog.h"
 #include "smap.h"
+#include "sset.h"
 #include "util.h"
 #include "vswitch-idl.h"
 
@@ -32,6 +33,92 @@ VLOG_DEFINE_THIS_MODULE(attendre_config);
 #define MAX_TRANSIT_WAIT 3600000
 
 static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(10, 20);
+
+/* Every key, and the table that it belongs in. */
+static const struct known_key {
+    const char *table, *key;
+} known_keys[] = {
+    { "Bridge", "attendre" },
+    { "Bridge", "attendre-buffer-ids" },
+    { "Bridge", "attendre-sync-barrier" },
+#define SETTING(MEMBER, KEY, DEFAULT, MINIMUM, MAXIMUM) { "Bridge", KEY },
+    ATTENDRE_NUMERIC_SETTINGS
+#undef SETTING
+    { "Interface", "attendre-peer" },
+    { "Interface", "attendre-transit-wait" },
+};
+
+#define MAX_KEY_LEN 64
+
+/* Returns how many characters have to be added, removed or changed to make 'a'
+ * into 'b'.  Only their first MAX_KEY_LEN count. */
+static size_t
+edit_distance(const char *a, const char *b)
+{
+    size_t n = strnlen(b, MAX_KEY_LEN);
+    size_t row[MAX_KEY_LEN + 1];
+
+    for (size_t j = 0; j <= n; j++) {
+        row[j] = j;
+    }
+    for (size_t i = 0; i < MAX_KEY_LEN && a[i]; i++) {
+        size_t diagonal = row[0]++;
+
+        for (size_t j = 1; j <= n; j++) {
+            size_t by_change = diagonal + (a[i] != b[j - 1]);
+            size_t by_gap = MIN(row[j], row[j - 1]) + 1;
+
+            diagonal = row[j];
+            row[j] = MIN(by_change, by_gap);
+        }
+    }
+    return row[n];
+}
+
+static const struct known_key *
+find_nearest_key(const char *key)
+{
+    const struct known_key *nearest = known_keys;
+
+    for (size_t i = 1; i < ARRAY_SIZE(known_keys); i++) {
+        if (edit_distance(key, known_keys[i].key)
+            < edit_distance(key, nearest->key)) {
+            nearest = &known_keys[i];
+        }
+    }
+    return nearest;
+}
+
+/* Logs each key in 'config', of the row 'name' in 'table', that looks like
+ * ours but does nothing there.  Logs a key only once for each table. */
+static void
+check_keys(const char *table, const char *name, const struct smap *config)
+{
+    static struct sset logged = SSET_INITIALIZER(&logged);
+    const struct smap_node *node;
+
+    SMAP_FOR_EACH (node, config) {
+        const struct known_key *nearest;
+        char *place;
+
+        if (strncasecmp(node->key, "attendre", strlen("attendre"))) {
+            continue;
+        }
+        nearest = find_nearest_key(node->key);
+        if (!strcmp(nearest->key, node->key)
+            && !strcmp(nearest->table, table)) {
+            continue;
+        }
+
+        place = xasprintf("%s %s", table, node->key);
+        if (sset_add(&logged, place)) {
+            VLOG_WARN("%s %s: other_config:%s is unknown, and has no effect; "
+                      "the nearest setting is %s, in the %s table", table,
+                      name, node->key, nearest->key, nearest->table);
+        }
+        free(place);
+    }
+}
 
 /* 'name' is that of the bridge or interface that 'config' belongs to. */
 static bool
@@ -122,6 +209,7 @@ attendre_config_apply(struct ofproto *ofproto,
     size_t n_ports = 0, allocated_ports = 0;
     struct attendre_settings settings;
 
+    check_keys("Bridge", bridge->name, config);
     settings.enabled = get_flag(bridge->name, config, "attendre");
     settings.sync_barrier = get_flag(bridge->name, config,
                                      "attendre-sync-barrier");
@@ -137,12 +225,15 @@ attendre_config_apply(struct ofproto *ofproto,
     for (size_t i = 0; i < bridge->n_ports; i++) {
         const struct ovsrec_port *port = bridge->ports[i];
 
+        check_keys("Port", port->name, &port->other_config);
         for (size_t j = 0; j < port->n_interfaces; j++) {
+            const struct ovsrec_interface *iface = port->interfaces[j];
+
+            check_keys("Interface", iface->name, &iface->other_config);
             if (n_ports >= allocated_ports) {
                 ports = x2nrealloc(ports, &allocated_ports, sizeof *ports);
             }
-            n_ports += get_port_settings(ofproto, port->interfaces[j],
-                                         &ports[n_ports]);
+            n_ports += get_port_settings(ofproto, iface, &ports[n_ports]);
         }
     }
 

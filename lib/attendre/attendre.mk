@@ -23,8 +23,12 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/control/route.h \
 	lib/attendre/control/session.c \
 	lib/attendre/control/session.h \
+	lib/attendre/control/survey.c \
+	lib/attendre/control/survey.h \
 	lib/attendre/control/topology.c \
 	lib/attendre/control/topology.h \
+	lib/attendre/control/wiring.c \
+	lib/attendre/control/wiring.h \
 	lib/attendre/dpif/kernel.h \
 	lib/attendre/dpif/kernel.inc \
 	lib/attendre/dpif/userspace.h \
@@ -34,4 +38,28 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/wire/actions.h \
 	lib/attendre/wire/frame.c \
 	lib/attendre/wire/frame.h \
+	lib/attendre/wire/miss-entry.c \
+	lib/attendre/wire/miss-entry.h \
 	lib/attendre/wire/text.c
+
+# What a program outside the tree can use.  These include only each other, and
+# the headers that upstream installs.
+attendreincludedir = $(includedir)/attendre
+attendreinclude_HEADERS = \
+	lib/attendre/control/client.h \
+	lib/attendre/control/lines.h \
+	lib/attendre/control/register.h \
+	lib/attendre/control/route.h \
+	lib/attendre/control/survey.h \
+	lib/attendre/wire/actions.h
+
+# The library is static by default, so a program needs all that it does.
+pkgconfig_DATA += lib/libattendre.pc
+CLEANFILES += lib/libattendre.pc
+lib/libattendre.pc: lib/attendre-release.h Makefile
+	$(AM_V_GEN)printf '%s\n' 'prefix=$(prefix)' 'libdir=$(libdir)' \
+	    'includedir=$(includedir)' '' 'Name: libattendre' \
+	    'Description: Attendre for OpenFlow controllers and tools' \
+	    "Version: $$(sed -n 's/.*ATTENDRE_RELEASE "\(.*\)"/\1/p' $<)" \
+	    'Libs: -L$${libdir} -lopenvswitch $(LIBS) $(SSL_LIBS) $(CAPNG_LDADD)' \
+	    'Cflags: -I$${includedir}' > $@

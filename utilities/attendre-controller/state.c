@@ -58,14 +58,15 @@ load_limit(bool required)
         return 0;
     }
 
-    struct ds line = DS_EMPTY_INITIALIZER;
+    /* A line that fills this is too long for a number. */
+    char line[64] = "";
     unsigned long long int limit;
-    if (ds_get_line(&line, file) || !str_to_ullong(ds_cstr(&line), 10, &limit)
-        || limit > INT64_MAX) {
+    if (!fgets(line, sizeof line, file) || strlen(line) == sizeof line - 1
+        || !strtok_r(line, "\r\n", &(char *) { NULL })
+        || !str_to_ullong(line, 10, &limit) || limit > INT64_MAX) {
         ovs_fatal(0, "%s: the state file does not hold a version number",
                   path);
     }
-    ds_destroy(&line);
     fclose(file);
     return limit;
 }

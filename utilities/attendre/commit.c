@@ -33,6 +33,7 @@
 #define ANY_COMMAND (-2)
 
 struct policy {
+    const char *switch_name;
     struct ofputil_flow_mod *flow_mods;
     int *lines;
     size_t n, allocated;
@@ -111,7 +112,6 @@ tool_read(struct ovs_cmdl_context *ctx)
     struct attendre_register reg = open_register(ctx->argv[1], ctx->argv[2]);
 
     printf("%"PRIu64"\n", read_register(&reg));
-    attendre_client_close(reg.client);
 }
 
 void
@@ -127,7 +127,6 @@ tool_swap(struct ovs_cmdl_context *ctx)
     if (!swap.swapped) {
         report_conflict(&reg, "the register", swap.expected);
     }
-    attendre_client_close(reg.client);
 }
 
 void
@@ -138,7 +137,27 @@ tool_propose(struct ovs_cmdl_context *ctx)
 
     tool_check(attendre_register_propose(&reg, value, &value));
     printf("%"PRIu64"\n", value);
-    attendre_client_close(reg.client);
+}
+
+/* 'line' has failed to parse with 'error', but may have names of ports.  Only
+ * such a line makes reading the file depend on the switch. */
+static char *
+parse_with_names(struct policy *policy, const char *line, char *error)
+{
+    struct attendre_client *client;
+    char *failure = tool_try_connect(policy->switch_name, &client);
+
+    if (failure) {
+        char *both = xasprintf("%s; and %s", error, failure);
+
+        free(failure);
+        free(error);
+        return both;
+    }
+    free(error);
+    return attendre_parse_named_flow_mod(line, ANY_COMMAND,
+                                         attendre_client_ports(client),
+                                         &policy->flow_mods[policy->n]);
 }
 
 static char *
@@ -155,6 +174,9 @@ parse_policy_line(char *line, int number, void *policy_)
     }
     error = attendre_parse_flow_mod(line, ANY_COMMAND,
                                     &policy->flow_mods[policy->n]);
+    if (error) {
+        error = parse_with_names(policy, line, error);
+    }
     if (!error) {
         policy->lines[policy->n++] = number;
     }
@@ -165,7 +187,7 @@ void
 tool_commit(struct ovs_cmdl_context *ctx)
 {
     const char *file_name = ctx->argv[2];
-    struct policy policy = { .n = 0 };
+    struct policy policy = { .switch_name = ctx->argv[1] };
     struct attendre_register reg;
     struct attendre_swap swap;
 
@@ -197,7 +219,6 @@ tool_commit(struct ovs_cmdl_context *ctx)
         report_conflict(&reg, "the policy's version", swap.expected);
     }
 
-    attendre_client_close(reg.client);
     for (size_t i = 0; i < policy.n; i++) {
         attendre_flow_mod_uninit(&policy.flow_mods[i]);
     }

@@ -24,6 +24,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "check.h"
 #include "command-line.h"
 #include "commit.h"
 #include "fatal-signal.h"
@@ -43,6 +44,7 @@ usage(void)
     printf("%s: tools for Attendre\n"
            "usage: %s [OPTION]... COMMAND [ARG]...\n"
            "\nCommands:\n"
+           "  check SWITCH...               find what is not set up right\n"
            "  reroute FILE                  move a live flow to a new path\n"
            "  commit SWITCH FILE            change flows as one policy\n"
            "  read SWITCH REGISTER          print a shared number\n"
@@ -60,8 +62,10 @@ usage(void)
     vlog_usage();
     printf("\nOther options:\n"
            "  --timeout=MS            longest wait for a switch\n"
+           "  --db=DATABASE           where check finds the settings\n"
            "  --strategy=NAME         attendre, reverse, two-phase, forward\n"
            "  --dry-run               only print the plan of reroute\n"
+           "  --trust-links           do not probe where the new path leads\n"
            "  --drain=MS              a packet's longest time on a path (50)\n"
            "  --tag=VLAN              for two-phase (4094)\n"
            "  --arbiter=SWITCH        where reroute draws its version\n"
@@ -91,7 +95,8 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
              struct option options[MAX_OPTIONS])
 {
     static const struct tool_option *const tables[] = {
-        tool_options, reroute_options, commit_options, measure_options,
+        tool_options, check_options, reroute_options, commit_options,
+        measure_options,
     };
     static const struct option standard[] = {
         {"help", no_argument, NULL, 'h'},
@@ -160,6 +165,7 @@ int
 main(int argc, char *argv[])
 {
     static const struct ovs_cmdl_command commands[] = {
+        { "check", "SWITCH...", 1, INT_MAX, tool_check_network, OVS_RW },
         { "reroute", "FILE", 1, 1, tool_reroute, OVS_RW },
         { "commit", "SWITCH FILE", 2, 2, tool_commit, OVS_RW },
         { "read", "SWITCH REGISTER", 2, 2, tool_read, OVS_RO },
@@ -190,5 +196,5 @@ main(int argc, char *argv[])
         .argv = argv + optind,
     };
     ovs_cmdl_run_command(&ctx, commands);
-    return tool_status;
+    tool_exit(tool_status);
 }

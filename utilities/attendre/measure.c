@@ -150,8 +150,19 @@ delete_entries(struct attendre_client *client)
 }
 
 static void
+exit_if_interrupted(struct attendre_client *client)
+{
+    if (tool_is_interrupted()) {
+        tool_check(delete_entries(client));
+        tool_check(xasprintf("interrupted; the entries are gone from %s",
+                             client->name));
+    }
+}
+
+static void
 confirm(struct attendre_client *client)
 {
+    exit_if_interrupted(client);
     attendre_client_send_barrier(client);
     attendre_clients_settle(&client, 1);
     if (client->failure || client->refusal) {
@@ -188,14 +199,17 @@ connect_switch(const char *name)
                   match_to_string(&match, NULL, OFP_DEFAULT_PRIORITY));
     }
     ofpbuf_uninit(&ofpacts);
+    tool_defer_signals(NULL);
     return client;
 }
 
 static ofp_port_t
-parse_port(const char *text)
+parse_port(struct attendre_client *client, const char *text)
 {
-    return u16_to_ofp(attendre_option_number("a port", text, 1,
-                                             ofp_to_u16(OFPP_MAX) - 1));
+    ofp_port_t port;
+
+    tool_check(attendre_client_find_port(client, text, &port));
+    return port;
 }
 
 /* The update rate. */
@@ -210,6 +224,7 @@ measure_rate(struct attendre_client *client, ofp_port_t port, uint32_t n_rules,
     add_entries(client, n_rules, pattern, port);
     start = time_usec();
     for (uint32_t i = 0; i < n_batches && !client->failure; i++) {
+        exit_if_interrupted(client);
         send_entry(client, OFPFC_DELETE_STRICT, i, pattern, port);
         send_entry(client, OFPFC_ADD, n_rules + i, pattern, port);
         attendre_client_send_barrier(client);
@@ -233,8 +248,8 @@ tool_measure_rate(struct ovs_cmdl_context *ctx)
     const struct tool_list *in_flight = &options.in_flight;
     const struct tool_list *rules = (options.rules.n ? &options.rules
                                                      : &default_rules);
-    ofp_port_t port = parse_port(ctx->argv[2]);
     struct attendre_client *client = connect_switch(ctx->argv[1]);
+    ofp_port_t port = parse_port(client, ctx->argv[2]);
 
     printf("  rules  priorities  in-flight  updates/s\n");
     for (size_t i = 0; i < rules->n; i++) {
@@ -250,7 +265,6 @@ tool_measure_rate(struct ovs_cmdl_context *ctx)
             }
         }
     }
-    attendre_client_close(client);
 }
 
 /* The gap between a barrier's reply and the data plane. */
@@ -272,11 +286,13 @@ probe_until(struct gap_test *test, uint32_t flow, int side)
     long long int usec = 0;
     int seen;
 
+    exit_if_interrupted(test->client);
     while ((seen = prober_probe(test->prober, flow, PROBE_TIMEOUT_MS))
            != side) {
         test->n_lost += seen < 0;
         test->n_astray += seen >= 0;
         attendre_client_run(test->client);
+        exit_if_interrupted(test->client);
         usec = MAX(time_usec() - start, 1);
         if (usec > 1000LL * test->client->timeout) {
             tool_check(delete_entries(test->client));
@@ -354,7 +370,7 @@ measure_gap(struct gap_test *test, uint32_t n_rules, uint32_t n_updates)
 
 /* Parses PORT:INTERFACE, and returns the latter. */
 static const char *
-parse_output(char *text, ofp_port_t *port)
+parse_output(struct attendre_client *client, char *text, ofp_port_t *port)
 {
     char *colon = strchr(text, ':');
 
@@ -362,7 +378,7 @@ parse_output(char *text, ofp_port_t *port)
         ovs_fatal(0, "an output is PORT:INTERFACE, not \"%s\"", text);
     }
     *colon = '\0';
-    *port = parse_port(text);
+    *port = parse_port(client, text);
     return colon + 1;
 }
 
@@ -372,23 +388,21 @@ tool_measure_gap(struct ovs_cmdl_context *ctx)
     static const struct tool_list default_rules = { { 300 }, 1 };
     const struct tool_list *rules = (options.rules.n ? &options.rules
                                                      : &default_rules);
-    struct gap_test test = { .n_lost = 0 };
+    struct gap_test test = { .client = connect_switch(ctx->argv[1]) };
     const char *sinks[] = {
-        parse_output(ctx->argv[3], &test.outputs[0]),
-        parse_output(ctx->argv[4], &test.outputs[1]),
+        parse_output(test.client, ctx->argv[3], &test.outputs[0]),
+        parse_output(test.client, ctx->argv[4], &test.outputs[1]),
     };
 
     if (test.outputs[0] == test.outputs[1] || !strcmp(sinks[0], sinks[1])) {
         ovs_fatal(0, "the two outputs must differ");
     }
     test.prober = prober_create(ctx->argv[2], sinks);
-    test.client = connect_switch(ctx->argv[1]);
 
     printf("  rules  updates  stale  lost      gap-ms      max    reply-ms"
            "      max\n");
     for (size_t i = 0; i < rules->n; i++) {
         measure_gap(&test, rules->items[i], options.batches);
     }
-    attendre_client_close(test.client);
     prober_destroy(test.prober);
 }

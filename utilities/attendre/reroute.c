@@ -22,9 +22,11 @@
 
 #include "command-line.h"
 #include "lib/attendre/control/client.h"
+#include "lib/attendre/control/lines.h"
 #include "lib/attendre/control/register.h"
 #include "lib/attendre/control/reroute.h"
 #include "lib/attendre/control/route.h"
+#include "lib/attendre/control/wiring.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -34,6 +36,7 @@
 static struct {
     enum attendre_strategy strategy;
     bool dry_run;
+    bool trust_links;
     int drain;                  /* In ms. */
     uint16_t tag;
     const char *arbiter;
@@ -57,6 +60,12 @@ parse_dry_run(char *arg OVS_UNUSED)
 }
 
 static void
+parse_trust_links(char *arg OVS_UNUSED)
+{
+    options.trust_links = true;
+}
+
+static void
 parse_drain(char *arg)
 {
     options.drain = attendre_option_number("--drain", arg, 0, TOOL_MAX_MS);
@@ -77,6 +86,7 @@ parse_arbiter(char *arg)
 const struct tool_option reroute_options[] = {
     { "strategy", required_argument, parse_strategy, NULL },
     { "dry-run", no_argument, parse_dry_run, "reroute" },
+    { "trust-links", no_argument, parse_trust_links, NULL },
     { "drain", required_argument, parse_drain, NULL },
     { "tag", required_argument, parse_tag, NULL },
     { "arbiter", required_argument, parse_arbiter, NULL },
@@ -132,8 +142,39 @@ print_plan(const struct attendre_move *move)
     attendre_plan_destroy(&plan);
 }
 
+static char *
+find_port(const char *switch_name, const char *name, ofp_port_t *port)
+{
+    struct attendre_client *client;
+    char *failure = tool_try_connect(switch_name, &client);
+    char *error;
+
+    if (!failure) {
+        return attendre_client_find_port(client, name, port);
+    }
+    error = xasprintf("cannot look up port \"%s\": %s", name, failure);
+    free(failure);
+    return error;
+}
+
 static void
-reroute(struct attendre_move *move)
+check_wiring(const char *file_name, const struct attendre_move *move,
+             struct attendre_client *const clients[])
+{
+    struct ds notes = DS_EMPTY_INITIALIZER;
+    int number;
+    char *cause = attendre_wiring_check_ports(move, clients, &number);
+
+    if (!cause && !options.trust_links) {
+        cause = attendre_wiring_check_links(move, clients, &number, &notes);
+    }
+    tool_check(attendre_file_error(file_name, number, cause));
+    fputs(ds_cstr(&notes), stdout);
+    ds_destroy(&notes);
+}
+
+static void
+reroute(const char *file_name, struct attendre_move *move)
 {
     bool attendre = options.strategy == ATTENDRE_STRATEGY_ATTENDRE;
     size_t n = move->switches.n;
@@ -148,6 +189,12 @@ reroute(struct attendre_move *move)
     }
     tool_check(attendre_reroute_check(move, clients, attendre, &version));
 
+    tool_defer_signals(attendre_reroute_interrupt);
+    check_wiring(file_name, move, clients);
+    if (tool_is_interrupted()) {
+        tool_check(xstrdup("interrupted; the flow is on its old path"));
+    }
+
     make_plan(&plan, move, attendre ? choose_version(version) : 0);
     fputs(ds_cstr(&plan.notes), stdout);
     fflush(stdout);
@@ -155,9 +202,6 @@ reroute(struct attendre_move *move)
     printf("The flow moved in %.1f ms.\n", (double) usec / 1000);
 
     attendre_plan_destroy(&plan);
-    for (size_t i = 0; i < n; i++) {
-        attendre_client_close(clients[i]);
-    }
     free(clients);
 }
 
@@ -168,11 +212,12 @@ tool_reroute(struct ovs_cmdl_context *ctx)
 
     tool_timeout(DEFAULT_TIMEOUT);
     attendre_move_init(&move);
+    move.find_port = find_port;
     tool_check(attendre_move_read(&move, ctx->argv[1]));
     if (options.dry_run) {
         print_plan(&move);
     } else {
-        reroute(&move);
+        reroute(ctx->argv[1], &move);
     }
     attendre_move_destroy(&move);
 }

@@ -65,7 +65,6 @@ strip_switch(const char *name)
     tool_check(attendre_client_confirm(client));
     printf("%s: changed %"PRIuSIZE" of %"PRIuSIZE" entries\n", name,
            n_changed, n_entries);
-    attendre_client_close(client);
 }
 
 void

@@ -18,9 +18,14 @@
 
 #include "tool.h"
 
+#include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 
+#include "fatal-signal.h"
 #include "lib/attendre/control/client.h"
+#include "openvswitch/shash.h"
+#include "signals.h"
 #include "util.h"
 
 #define DEFAULT_TIMEOUT 10000
@@ -28,6 +33,10 @@
 int tool_status;
 
 static int timeout;
+static struct shash clients = SHASH_INITIALIZER(&clients);
+
+static volatile sig_atomic_t caught_signal;
+static void (*notify_of_signal)(void);
 
 static void
 parse_timeout(char *arg)
@@ -56,8 +65,26 @@ tool_check(char *error)
     if (error) {
         ovs_error(0, "%s", error);
         free(error);
-        exit(EXIT_FAILURE);
+        tool_exit(EXIT_FAILURE);
     }
+}
+
+/* Stores in '*client' the one connection to the switch 'name'.  Returns NULL,
+ * or an error that the caller must free. */
+char *
+tool_try_connect(const char *name, struct attendre_client **client)
+{
+    char *error = NULL;
+
+    *client = shash_find_data(&clients, name);
+    if (!*client) {
+        error = attendre_client_open(name, tool_timeout(DEFAULT_TIMEOUT),
+                                     client);
+        if (!error) {
+            shash_add(&clients, name, *client);
+        }
+    }
+    return error;
 }
 
 struct attendre_client *
@@ -65,7 +92,62 @@ tool_connect(const char *name)
 {
     struct attendre_client *client;
 
-    tool_check(attendre_client_open(name, tool_timeout(DEFAULT_TIMEOUT),
-                                    &client));
+    tool_check(tool_try_connect(name, &client));
     return client;
+}
+
+static void
+note_signal(int signal_number)
+{
+    caught_signal = signal_number;
+    if (notify_of_signal) {
+        notify_of_signal();
+    }
+}
+
+/* For a command that is about to put something on a switch.  From now on, a
+ * signal only calls 'notify', if that is nonnull, and ends the program in
+ * tool_exit(). */
+void
+tool_defer_signals(void (*notify)(void))
+{
+    static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
+
+    fatal_signal_init();
+    notify_of_signal = notify;
+    for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
+        struct sigaction action;
+
+        xsigaction(signals[i], NULL, &action);
+        if (action.sa_handler != SIG_IGN) {
+            action.sa_handler = note_signal;
+            action.sa_flags = SA_RESTART;
+            xsigaction(signals[i], &action, NULL);
+        }
+    }
+}
+
+bool
+tool_is_interrupted(void)
+{
+    return caught_signal != 0;
+}
+
+/* A shell stops its script only if the program dies of the signal. */
+void
+tool_exit(int status)
+{
+    struct shash_node *node;
+
+    SHASH_FOR_EACH (node, &clients) {
+        attendre_client_close(node->data);
+    }
+    shash_destroy(&clients);
+
+    if (caught_signal) {
+        fflush(stdout);
+        signal(caught_signal, SIG_DFL);
+        raise(caught_signal);
+    }
+    exit(status);
 }

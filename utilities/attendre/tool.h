@@ -18,11 +18,13 @@
 #define ATTENDRE_TOOL_H 1
 
 /* What the commands of ovs-attendre share.  The program has one thread, and
- * exits on any error.  A command owns the connections that it opens. */
+ * exits on any error.  The connections last until then. */
 
 #include <getopt.h>
+#include <stdbool.h>
 
 #include "lib/attendre/control/options.h"
+#include "openvswitch/compiler.h"
 
 struct attendre_client;
 struct ovs_cmdl_context;
@@ -46,6 +48,13 @@ extern int tool_status;         /* To exit with. */
 
 int tool_timeout(int default_timeout);
 void tool_check(char *error);
+
+char *tool_try_connect(const char *name, struct attendre_client **)
+    OVS_WARN_UNUSED_RESULT;
 struct attendre_client *tool_connect(const char *name);
+
+void tool_defer_signals(void (*notify)(void));
+bool tool_is_interrupted(void);
+OVS_NO_RETURN void tool_exit(int status);
 
 #endif /* attendre/tool.h */

@@ -21,6 +21,7 @@
 #include <errno.h>
 
 #include "dirs.h"
+#include "openflow/nicira-ext.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofp-switch.h"
@@ -95,6 +96,8 @@ attendre_client_open(const char *name, int timeout,
     c->timeout = timeout;
     ovs_list_init(&c->unsent);
     ovs_list_init(&c->flow_stats);
+    ovs_list_init(&c->packet_ins);
+    ofputil_port_map_init(&c->ports);
 
     c->failure = connect_switch(c);
     if (c->failure) {
@@ -126,6 +129,9 @@ attendre_client_close(struct attendre_client *c)
         vconn_close(c->vconn);
         ofpbuf_list_delete(&c->unsent);
         ofpbuf_list_delete(&c->flow_stats);
+        ofpbuf_list_delete(&c->packet_ins);
+        ofpbuf_delete(c->config);
+        ofputil_port_map_destroy(&c->ports);
         free(c->name);
         free(c);
     }
@@ -174,6 +180,18 @@ attendre_client_send_barrier(struct attendre_client *c)
                                 ofputil_protocol_to_ofp_version(c->protocol)));
 }
 
+/* Takes in the port descriptions that are the rest of 'msg'. */
+static void
+pull_ports(struct attendre_client *c, enum ofp_version version,
+           struct ofpbuf *msg)
+{
+    struct ofputil_phy_port port;
+
+    while (!ofputil_pull_phy_port(version, msg, &port)) {
+        ofputil_port_map_put(&c->ports, port.port_no, port.name);
+    }
+}
+
 static void
 receive(struct attendre_client *c, struct ofpbuf *msg)
 {
@@ -201,7 +219,19 @@ receive(struct attendre_client *c, struct ofpbuf *msg)
         if (!ofputil_pull_switch_features(msg, &features)) {
             c->datapath_id = features.datapath_id;
             c->n_tables = features.n_tables;
+            c->has_ports = msg->size != 0;
+            pull_ports(c, oh->version, msg);
         }
+    } else if (type == OFPTYPE_PORT_DESC_STATS_REPLY) {
+        ofpraw_pull_assert(msg);
+        pull_ports(c, oh->version, msg);
+    } else if (type == OFPTYPE_GET_CONFIG_REPLY) {
+        ofpbuf_delete(c->config);
+        c->config = msg;
+        return;
+    } else if (type == OFPTYPE_PACKET_IN && c->is_listening) {
+        ovs_list_push_back(&c->packet_ins, &msg->list_node);
+        return;
     } else if (type == OFPTYPE_FLOW_STATS_REPLY) {
         ovs_list_push_back(&c->flow_stats, &msg->list_node);
         c->heard_at = time_msec();
@@ -333,6 +363,72 @@ attendre_client_next_flow(struct attendre_client *c,
         ofpbuf_delete(msg);
     }
     return false;
+}
+
+const struct ofputil_port_map *
+attendre_client_ports(struct attendre_client *c)
+{
+    enum ofp_version version = ofputil_protocol_to_ofp_version(c->protocol);
+
+    /* Up to OpenFlow 1.2, the features have them. */
+    if (!c->has_ports && version >= OFP13_VERSION) {
+        attendre_client_send(c, ofputil_encode_port_desc_stats_request(
+                                    version, OFPP_ANY));
+        attendre_client_send_barrier(c);
+        attendre_clients_settle(&c, 1);
+    }
+    c->has_ports = true;
+    return c->failure ? NULL : &c->ports;
+}
+
+char *
+attendre_client_find_port(struct attendre_client *c, const char *text,
+                          ofp_port_t *port)
+{
+    const struct ofputil_port_map *ports = attendre_client_ports(c);
+
+    if (!ports) {
+        return attendre_client_explain(c);
+    }
+    return (ofputil_port_from_string(text, ports, port)
+            && ofputil_port_map_get_name(ports, *port)
+            ? NULL : xasprintf("%s has no port %s", c->name, text));
+}
+
+bool
+attendre_client_listen(struct attendre_client *c, uint16_t id)
+{
+    enum ofp_version version = ofputil_protocol_to_ofp_version(c->protocol);
+    struct ofpbuf *msg = ofpraw_alloc(OFPRAW_NXT_SET_CONTROLLER_ID, version,
+                                      0);
+    struct nx_controller_id *body = ofpbuf_put_zeros(msg, sizeof *body);
+    struct ofputil_switch_config config;
+
+    /* The ID comes first, so that no miss ever takes us for a controller. */
+    body->controller_id = htons(id);
+    attendre_client_send(c, msg);
+    attendre_client_send(c, ofpraw_alloc(OFPRAW_OFPT_GET_CONFIG_REQUEST,
+                                         version, 0));
+    attendre_client_send_barrier(c);
+    attendre_clients_settle(&c, 1);
+    if (c->failure || c->refusal || !c->config) {
+        c->refusal = 0;
+        return false;
+    }
+
+    /* The rest of the configuration belongs to the whole switch. */
+    ofputil_decode_get_config_reply(c->config->data, &config);
+    config.miss_send_len = UINT16_MAX;
+    attendre_client_send(c, ofputil_encode_set_config(&config, version));
+    c->is_listening = true;
+    return true;
+}
+
+struct ofpbuf *
+attendre_client_next_packet_in(struct attendre_client *c)
+{
+    return (ovs_list_is_empty(&c->packet_ins)
+            ? NULL : ofpbuf_from_list(ovs_list_pop_front(&c->packet_ins)));
 }
 
 void

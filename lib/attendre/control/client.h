@@ -28,6 +28,7 @@
 #include "openvswitch/compiler.h"
 #include "openvswitch/list.h"
 #include "openvswitch/ofp-errors.h"
+#include "openvswitch/ofp-port.h"
 #include "openvswitch/ofp-protocol.h"
 
 struct ofpbuf;
@@ -52,6 +53,11 @@ struct attendre_client {
     struct ovs_list unsent;
     struct ovs_list flow_stats;
     long long int heard_at;
+    struct ofputil_port_map ports;
+    bool has_ports;
+    struct ofpbuf *config;      /* The latest reply about that. */
+    bool is_listening;
+    struct ovs_list packet_ins;
 };
 
 /* 'name' is a bridge, or an active or passive target such as "tcp:IP:PORT" or
@@ -86,6 +92,21 @@ void attendre_client_request_flows(struct attendre_client *, uint8_t table_id,
 bool attendre_client_next_flow(struct attendre_client *,
                                struct ofputil_flow_stats *,
                                struct ofpbuf *ofpacts);
+
+/* Returns the switch's ports, as they were at the first call, which blocks.
+ * Returns NULL if the client has failed. */
+const struct ofputil_port_map *attendre_client_ports(struct attendre_client *);
+
+/* Finds the port that has the name or the number in 'text'. */
+char *attendre_client_find_port(struct attendre_client *, const char *text,
+                                ofp_port_t *) OVS_WARN_UNUSED_RESULT;
+
+/* Blocks, and has the client get the packet-ins of "controller(id=ID)", and no
+ * others.  Returns false if the switch cannot do that. */
+bool attendre_client_listen(struct attendre_client *, uint16_t id);
+
+/* Returns the oldest of those, which the caller must delete, or NULL. */
+struct ofpbuf *attendre_client_next_packet_in(struct attendre_client *);
 
 /* Makes a flow-mod with no actions.  The caller must destroy its match. */
 void attendre_flow_mod_for(struct ofputil_flow_mod *, uint16_t command,

@@ -27,6 +27,12 @@
 #include "openvswitch/ofp-protocol.h"
 
 struct ofputil_flow_mod;
+struct ofputil_port_map;
+
+/* Anything larger is refused.  The longest flow-mod fits in a line. */
+#define ATTENDRE_MAX_LINE_MIB 1
+#define ATTENDRE_MAX_FILE_MIB 128
+#define ATTENDRE_MAX_LINES 1000000
 
 /* Calls 'parse' for each line of 'file_name' ("-" for standard input) that has
  * more than a comment, without that and the white space around it.  Stops at
@@ -34,12 +40,21 @@ struct ofputil_flow_mod;
 char *attendre_read_lines(const char *file_name,
                           char *(*parse)(char *line, int number, void *aux),
                           void *aux) OVS_WARN_UNUSED_RESULT;
+char *attendre_file_error(const char *file_name, int number, char *cause)
+    OVS_WARN_UNUSED_RESULT;
 
 /* Like parse_ofp_flow_mod_str(), but refuses a field that lacks its
  * prerequisites, which would otherwise be left out of the match. */
 char *attendre_parse_flow_mod(const char *, int command,
                               struct ofputil_flow_mod *)
     OVS_WARN_UNUSED_RESULT;
+
+/* Likewise, and takes the names of the ports in the map, if it is nonnull. */
+char *attendre_parse_named_flow_mod(const char *, int command,
+                                    const struct ofputil_port_map *,
+                                    struct ofputil_flow_mod *)
+    OVS_WARN_UNUSED_RESULT;
+
 void attendre_flow_mod_uninit(struct ofputil_flow_mod *);
 
 #endif /* control/lines.h */

@@ -23,9 +23,11 @@
 #include "flow.h"
 #include "lines.h"
 #include "openvswitch/ofp-actions.h"
+#include "openvswitch/ofp-port.h"
 #include "util.h"
 
 #define SPACES " \t"
+#define MAX_HOPS 1000
 
 void
 attendre_move_init(struct attendre_move *move)
@@ -84,6 +86,29 @@ attendre_move_find_twin(const struct attendre_move *move,
                      || !attendre_move_matches_in_port(move)) ? twin : NULL);
 }
 
+/* Parses 'text' into 'entry'.  Each hop has its own input port, so whichever
+ * the text names will do. */
+static char *
+parse_entry(const char *text, struct ofputil_flow_mod *entry)
+{
+    struct ofputil_port_map ports = OFPUTIL_PORT_MAP_INITIALIZER(&ports);
+    const char *in_port = strstr(text, "in_port=");
+    char *error;
+
+    if (in_port) {
+        const char *start = in_port + strspn(in_port, "in_port");
+        char *name;
+
+        start += strspn(start, "=\"");
+        name = xmemdup0(start, strcspn(start, ",\"" SPACES));
+        ofputil_port_map_put(&ports, OFP_PORT_C(1), name);
+        free(name);
+    }
+    error = attendre_parse_named_flow_mod(text, OFPFC_ADD, &ports, entry);
+    ofputil_port_map_destroy(&ports);
+    return error;
+}
+
 static char *
 parse_flow(struct attendre_move *move, const char *text)
 {
@@ -96,7 +121,7 @@ parse_flow(struct attendre_move *move, const char *text)
     }
 
     whole = xasprintf("%s%s", text, strstr(text, "action") ? "" : " actions=");
-    error = attendre_parse_flow_mod(whole, OFPFC_ADD, entry);
+    error = parse_entry(whole, entry);
     free(whole);
     if (error) {
         return error;
@@ -119,7 +144,8 @@ parse_flow(struct attendre_move *move, const char *text)
 }
 
 static char *
-parse_port(const char *text, ofp_port_t *port)
+parse_port(const struct attendre_move *move, const char *switch_name,
+           const char *text, ofp_port_t *port)
 {
     unsigned int number;
 
@@ -128,6 +154,8 @@ parse_port(const char *text, ofp_port_t *port)
     } else if (isdigit((unsigned char) *text) && str_to_uint(text, 10, &number)
                && number && number < ofp_to_u16(OFPP_MAX)) {
         *port = u16_to_ofp(number);
+    } else if (move->find_port && text[strspn(text, "+-0123456789")]) {
+        return move->find_port(switch_name, text, port);
     } else {
         return xasprintf("\"%s\" is not the number of a port", text);
     }
@@ -147,9 +175,12 @@ parse_hop(struct attendre_move *move, struct attendre_path *path, char *text,
 
     if (!out || strtok_r(NULL, SPACES, &rest)) {
         return xstrdup("a hop is a switch, an input port and an output port");
+    } else if (path->n == MAX_HOPS) {
+        return xasprintf("the path has more hops than the limit of %d",
+                         MAX_HOPS);
     }
-    error = parse_port(in, &hop.in);
-    error = error ? error : parse_port(out, &hop.out);
+    error = parse_port(move, name, in, &hop.in);
+    error = error ? error : parse_port(move, name, out, &hop.out);
     if (error) {
         return error;
     } else if (hop.in == hop.out) {
@@ -249,10 +280,7 @@ attendre_move_read(struct attendre_move *move, const char *file_name)
     if (!error) {
         char *cause = attendre_move_check(move, &number);
 
-        error = (!cause ? NULL
-                 : number ? xasprintf("%s:%d: %s", file_name, number, cause)
-                 : xasprintf("%s: %s", file_name, cause));
-        free(cause);
+        error = attendre_file_error(file_name, number, cause);
     }
     return error;
 }

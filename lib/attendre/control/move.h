@@ -49,6 +49,11 @@ struct attendre_move {
 
     struct svec switches;       /* Their names, for attendre_client_open(). */
     struct attendre_path old, new;
+
+    /* The program may set this, to let ports have names.  It finds the one
+     * called 'name' on 'switch_name', and returns NULL or an error. */
+    char *(*find_port)(const char *switch_name, const char *name,
+                       ofp_port_t *);
 };
 
 /* These return NULL, or an error that the caller must free.  'move' has to be

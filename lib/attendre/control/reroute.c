@@ -18,6 +18,8 @@
 
 #include "reroute.h"
 
+#include <signal.h>
+
 #include "client.h"
 #include "lib/attendre/wire/actions.h"
 #include "openvswitch/ofpbuf.h"
@@ -25,6 +27,17 @@
 #include "route.h"
 #include "timeval.h"
 #include "util.h"
+
+/* An interrupted move still waits for a drain that ends this soon, in ms. */
+#define SHORT_WAIT 1000
+
+static volatile sig_atomic_t is_interrupted;
+
+void
+attendre_reroute_interrupt(void)
+{
+    is_interrupted = true;
+}
 
 /* Matches that differ only in ways that OpenFlow cannot say are the same. */
 static bool
@@ -158,33 +171,42 @@ attendre_reroute_check(struct attendre_move *move,
     return error;
 }
 
-static void
-wait_for_drain(struct attendre_client *const clients[], size_t n, int drain)
+/* Waits for as long as step 'number' of 'plan' needs.  Returns false if an
+ * interruption cuts that short. */
+static bool
+wait_for_drain(const struct attendre_plan *plan, size_t number,
+               struct attendre_client *const clients[], int drain)
 {
     long long int end = time_msec() + drain;
 
-    while (drain && time_msec() <= end) {
-        for (size_t i = 0; i < n; i++) {
+    while (plan->steps[number].after_drain && drain && time_msec() <= end) {
+        if (is_interrupted && end > time_msec() + SHORT_WAIT) {
+            return false;
+        }
+
+        /* A signal does not end poll_block(). */
+        poll_timer_wait(SHORT_WAIT / 10);
+        for (size_t i = 0; i < plan->move->switches.n; i++) {
             attendre_client_run(clients[i]);
             attendre_client_wait(clients[i]);
         }
         poll_timer_wait_until(end + 1);
         poll_block();
     }
+    return true;
 }
 
 /* Runs step 'number' of 'plan', from 0.  Returns how many of its switches
  * failed, and adds a line to 'report' for each. */
 static size_t
 run_step(const struct attendre_plan *plan, size_t number,
-         struct attendre_client *const clients[], int drain, struct ds *report)
+         struct attendre_client *const clients[], struct ds *report)
 {
     const struct attendre_plan_step *step = &plan->steps[number];
     size_t n_clients = plan->move->switches.n;
     bool *used = xcalloc(n_clients, sizeof *used);
     size_t n_failed = 0;
 
-    wait_for_drain(clients, n_clients, step->after_drain ? drain : 0);
     for (size_t i = 0; i < step->n; i++) {
         size_t sw = step->changes[i].hop->sw;
 
@@ -223,14 +245,16 @@ undo(const struct attendre_plan *failed, size_t n_begun, size_t n_failed,
     struct attendre_plan plan;
     size_t n_lost = 0;
     bool restored = true;
+    bool is_tidy = true;
 
     for (size_t i = 0; i < switches->n; i++) {
         lost[i] = clients[i]->failure != 0;
         n_lost += lost[i];
     }
     kept = attendre_plan_init_undo(&plan, failed, n_begun, lost);
-    for (size_t i = 0; i < plan.n; i++) {
-        restored &= (!run_step(&plan, i, clients, drain, report)
+    for (size_t i = 0; i < plan.n && is_tidy; i++) {
+        is_tidy = wait_for_drain(&plan, i, clients, drain);
+        restored &= (!is_tidy || !run_step(&plan, i, clients, report)
                      || plan.steps[i].after_drain);
     }
 
@@ -247,6 +271,9 @@ undo(const struct attendre_plan *failed, size_t n_begun, size_t n_failed,
                       n_lost ? "  A switch that is out of reach may keep a "
                       "new entry, which no packet takes." : "");
     }
+    if (!is_tidy) {
+        ds_put_cstr(report, "  Some entries of the new path are left.");
+    }
     attendre_plan_destroy(&plan);
     free(lost);
 }
@@ -260,19 +287,25 @@ attendre_reroute_run(const struct attendre_plan *plan,
     long long int start = time_usec();
 
     for (size_t i = 0; i < plan->n; i++) {
-        size_t n_failed = run_step(plan, i, clients, drain, &report);
+        bool has_run = wait_for_drain(plan, i, clients, drain);
+        size_t n_failed = has_run ? run_step(plan, i, clients, &report) : 0;
+        bool has_ended = n_failed || !has_run;
 
+        if (!has_run) {
+            ds_put_format(&report, "interrupted before the step to %s\n",
+                          plan->steps[i].purpose);
+        }
         if (i < plan->n_moving) {
             *usec = time_usec() - start;
         }
-        if (n_failed && i < plan->n_moving) {
-            undo(plan, i + 1, n_failed, clients, drain, &report);
-        } else if (n_failed) {
+        if (has_ended && i < plan->n_moving) {
+            undo(plan, i + has_run, n_failed, clients, drain, &report);
+        } else if (has_ended) {
             ds_put_format(&report, "The flow is on its new path, but the "
                           "tidying up from step %"PRIuSIZE" on is unfinished: "
                           "a dry run lists it.", i + 1);
         }
-        if (n_failed) {
+        if (has_ended) {
             return ds_steal_cstr(&report);
         }
     }

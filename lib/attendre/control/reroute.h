@@ -45,4 +45,9 @@ char *attendre_reroute_run(const struct attendre_plan *,
                            struct attendre_client *const clients[], int drain,
                            long long int *usec) OVS_WARN_UNUSED_RESULT;
 
+/* Has attendre_reroute_run() give up a long wait for a drain, and return an
+ * error that says which route the flow has then.  A signal handler may call
+ * this. */
+void attendre_reroute_interrupt(void);
+
 #endif /* control/reroute.h */

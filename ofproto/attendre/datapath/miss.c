@@ -24,6 +24,7 @@
 
 #include "dhcp.h"
 #include "entry.h"
+#include "lib/attendre/wire/miss-entry.h"
 #include "ofproto/ofproto-dpif.h"
 #include "packets.h"
 
@@ -35,56 +36,21 @@
 #define DHCPV6_CLIENT_PORT 546
 #define DHCPV6_SERVER_PORT 547
 
-/* How an entry whose only effect is a packet-in, which it may meter, raises
- * it. */
-struct miss_entry {
-    const struct ofpact *to_controller;
-    bool clears_action_set;
-    bool in_action_set;
-};
-
 static bool
-goes_to_controller(const struct ofpact *ofpact)
-{
-    if (ofpact->type == OFPACT_CONTROLLER) {
-        const struct ofpact_controller *c = ofpact_get_CONTROLLER(ofpact);
-
-        return !c->pause && !c->controller_id;
-    }
-    return (ofpact->type == OFPACT_OUTPUT
-            && ofpact_get_OUTPUT(ofpact)->port == OFPP_CONTROLLER);
-}
-
-static bool
-parse_miss_entry(const struct rule_dpif *rule, struct miss_entry *entry)
+parse_miss_entry(const struct rule_dpif *rule,
+                 struct attendre_miss_entry *entry)
 {
     const struct rule_actions *actions = rule_get_actions(&rule->up);
-    const struct ofpact *ofpact;
-    bool in_action_set = false;
 
-    memset(entry, 0, sizeof *entry);
-    OFPACT_FOR_EACH_FLATTENED (ofpact, actions->ofpacts,
-                               actions->ofpacts_len) {
-        if (goes_to_controller(ofpact) && !entry->to_controller) {
-            entry->to_controller = ofpact;
-            entry->in_action_set = in_action_set;
-        } else if (ofpact->type == OFPACT_WRITE_ACTIONS) {
-            in_action_set = true;
-        } else if (ofpact->type == OFPACT_CLEAR_ACTIONS) {
-            entry->clears_action_set = true;
-        } else if (ofpact->type != OFPACT_NOTE && ofpact->type != OFPACT_METER
-                   && !attendre_is_message_set(ofpact)) {
-            return false;
-        }
-    }
-    return entry->to_controller != NULL;
+    return attendre_miss_entry_parse(actions->ofpacts, actions->ofpacts_len,
+                                     entry);
 }
 
 /* Returns true if 'rule', from a flow table, counts as a table miss. */
 bool
 attendre_rule_is_miss(const struct attendre *a, const struct rule_dpif *rule)
 {
-    struct miss_entry entry;
+    struct attendre_miss_entry entry;
     int miss_priority;
 
     atomic_read_relaxed(&CONST_CAST(struct attendre *, a)->miss_priority,
@@ -96,7 +62,8 @@ attendre_rule_is_miss(const struct attendre *a, const struct rule_dpif *rule)
 /* Returns the reason that translation would give the packet-in. */
 static enum ofp_packet_in_reason
 packet_in_reason(const struct attendre_gate *gate,
-                 const struct rule_dpif *rule, const struct miss_entry *entry)
+                 const struct rule_dpif *rule,
+                 const struct attendre_miss_entry *entry)
 {
     enum ofp_packet_in_reason reason
         = (entry->to_controller->type == OFPACT_CONTROLLER
@@ -116,7 +83,7 @@ void
 attendre_note_miss(struct attendre_gate *gate, const struct rule_dpif *rule,
                    uint8_t table_id)
 {
-    struct miss_entry entry;
+    struct attendre_miss_entry entry;
 
     if (parse_miss_entry(rule, &entry)) {
         gate->missed = true;
@@ -156,7 +123,7 @@ attendre_miss_may_ask(const struct attendre *a,
                       const struct attendre_gate *gate,
                       const struct rule_dpif *rule, ovs_be16 dl_type)
 {
-    struct miss_entry entry;
+    struct attendre_miss_entry entry;
 
     if (!attendre_is_enabled(a) || type_is_control(dl_type)
         || !parse_miss_entry(rule, &entry)) {

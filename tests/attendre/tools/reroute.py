@@ -277,9 +277,9 @@ class Relay(threading.Thread):
 
 def reroute(strategy, timeout):
     done = subprocess.run(["ovs-attendre", f"--strategy={strategy}",
-                           f"--timeout={timeout}", "--drain=1", "reroute",
-                           "route"], text=True, capture_output=True,
-                          timeout=PATIENCE)
+                           f"--timeout={timeout}", "--drain=1",
+                           "--trust-links", "reroute", "route"], text=True,
+                          capture_output=True, timeout=PATIENCE)
     print(done.stdout + done.stderr, flush=True)
     return done.returncode, done.stderr
 

@@ -1,0 +1,248 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#include <config.h>
+
+#include "survey.h"
+
+#include "client.h"
+#include "openvswitch/ofp-actions.h"
+#include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-packet.h"
+#include "openvswitch/ofpbuf.h"
+#include "openvswitch/poll-loop.h"
+#include "packets.h"
+#include "random.h"
+#include "timeval.h"
+#include "util.h"
+
+/* A port that leads nowhere gets this many probes, this far apart. */
+#define N_TRIES 4
+#define TRY_MS 250
+
+/* The life of an entry that nobody deletes. */
+#define ENTRY_SECONDS 60
+
+OVS_PACKED(
+struct probe {
+    struct eth_addr dst;
+    struct eth_addr src;
+    ovs_be16 eth_type;
+    ovs_be16 zero;              /* Ends LLDP, and is no command's magic. */
+    ovs_be32 number;
+    uint8_t padding[40];
+});
+BUILD_ASSERT_DECL(sizeof(struct probe) == ETH_TOTAL_MIN);
+
+/* Each survey has a controller ID of its own, which is never 0. */
+static uint16_t
+controller_id(const struct attendre_survey *survey)
+{
+    return ntohs(survey->source.be16[2]) | 0x8000;
+}
+
+static void
+send_entry(const struct attendre_survey *survey, size_t sw, uint16_t command)
+{
+    struct match match = MATCH_CATCHALL_INITIALIZER;
+    struct ofputil_flow_mod fm;
+    struct ofpbuf ofpacts;
+
+    match_set_dl_src(&match, survey->source);
+    attendre_flow_mod_for(&fm, command, 0, UINT16_MAX, &match);
+    ofpbuf_init(&ofpacts, 0);
+    if (command == OFPFC_ADD) {
+        struct ofpact_controller *controller = ofpact_put_CONTROLLER(&ofpacts);
+
+        controller->max_len = UINT16_MAX;
+        controller->controller_id = controller_id(survey);
+        controller->reason = OFPR_ACTION;
+        ofpact_finish_CONTROLLER(&ofpacts, &controller);
+        fm.ofpacts = ofpacts.data;
+        fm.ofpacts_len = ofpacts.size;
+        fm.hard_timeout = ENTRY_SECONDS;
+    }
+    attendre_client_send_flow_mod(survey->clients[sw], &fm);
+    minimatch_destroy(&fm.match);
+    ofpbuf_uninit(&ofpacts);
+}
+
+static void
+confirm_all(const struct attendre_survey *survey)
+{
+    for (size_t i = 0; i < survey->n; i++) {
+        attendre_client_send_barrier(survey->clients[i]);
+    }
+    attendre_clients_settle(survey->clients, survey->n);
+}
+
+void
+attendre_survey_begin(struct attendre_survey *survey,
+                      struct attendre_client *const clients[], size_t n)
+{
+    *survey = (struct attendre_survey) {
+        .clients = clients, .n = n, .sees = xcalloc(n, sizeof(bool)),
+    };
+    eth_addr_random(&survey->source);
+
+    for (size_t i = 0; i < n; i++) {
+        survey->sees[i] = attendre_client_listen(clients[i],
+                                                 controller_id(survey));
+    }
+    for (size_t i = 0; i < n; i++) {
+        if (survey->sees[i]) {
+            send_entry(survey, i, OFPFC_ADD);
+        }
+    }
+    confirm_all(survey);
+    for (size_t i = 0; i < n; i++) {
+        survey->sees[i] &= !clients[i]->refusal && !clients[i]->failure;
+        clients[i]->refusal = 0;
+    }
+}
+
+void
+attendre_survey_end(struct attendre_survey *survey)
+{
+    for (size_t i = 0; i < survey->n; i++) {
+        if (survey->sees[i]) {
+            send_entry(survey, i, OFPFC_DELETE_STRICT);
+        }
+    }
+    confirm_all(survey);
+    free(survey->sees);
+}
+
+/* The probe is for a unicast address, since an ordinary bridge on the link
+ * would not pass on a link-local one. */
+static void
+send_probe(const struct attendre_survey *survey, struct attendre_link_end from,
+           uint16_t eth_type, uint32_t number)
+{
+    struct attendre_client *client = survey->clients[from.sw];
+    struct probe probe = {
+        .dst = survey->source,
+        .src = survey->source,
+        .eth_type = htons(eth_type),
+        .number = htonl(number),
+    };
+    struct ofputil_packet_out po = {
+        .packet = &probe, .packet_len = sizeof probe, .buffer_id = UINT32_MAX,
+    };
+    struct ofpbuf ofpacts;
+
+    probe.dst.ea[1] ^= 1;
+    match_set_in_port(&po.flow_metadata, OFPP_CONTROLLER);
+    ofpbuf_init(&ofpacts, 0);
+    ofpact_put_OUTPUT(&ofpacts)->port = from.port;
+    po.ofpacts = ofpacts.data;
+    po.ofpacts_len = ofpacts.size;
+    attendre_client_send(client,
+                         ofputil_encode_packet_out(&po, client->protocol));
+    ofpbuf_uninit(&ofpacts);
+}
+
+static bool
+is_settled(const struct attendre_lead *lead)
+{
+    return (lead->expected.port
+            ? attendre_link_ends_equal(lead->to, lead->expected)
+            : lead->to.port != 0);
+}
+
+/* Takes in the probes that switch 'sw' has caught. */
+static void
+receive_probes(const struct attendre_survey *survey, size_t sw,
+               struct attendre_lead leads[], size_t n)
+{
+    struct ofpbuf *msg;
+
+    attendre_client_run(survey->clients[sw]);
+    while ((msg = attendre_client_next_packet_in(survey->clients[sw]))) {
+        struct ofputil_packet_in pin;
+
+        if (!ofputil_decode_packet_in(msg->data, true, NULL, NULL, &pin, NULL,
+                                      NULL, NULL)
+            && pin.packet_len == sizeof(struct probe)) {
+            const struct probe *probe = pin.packet;
+            uint32_t i = ntohl(probe->number) - survey->n_probes;
+            struct attendre_link_end to = {
+                sw, pin.flow_metadata.flow.in_port.ofp_port
+            };
+
+            if (i < n && (!leads[i].to.port
+                          || attendre_link_ends_equal(to,
+                                                      leads[i].expected))) {
+                leads[i].to = to;
+            }
+        }
+        ofpbuf_delete(msg);
+    }
+}
+
+/* Returns true if all 'n' 'leads' were settled within one try's time. */
+static bool
+await_probes(const struct attendre_survey *survey,
+             struct attendre_lead leads[], size_t n)
+{
+    long long int deadline = time_msec() + TRY_MS;
+
+    for (;;) {
+        size_t n_settled = 0;
+
+        for (size_t i = 0; i < survey->n; i++) {
+            receive_probes(survey, i, leads, n);
+        }
+        while (n_settled < n && is_settled(&leads[n_settled])) {
+            n_settled++;
+        }
+        if (n_settled == n || time_msec() >= deadline) {
+            return n_settled == n;
+        }
+
+        for (size_t i = 0; i < survey->n; i++) {
+            attendre_client_wait(survey->clients[i]);
+        }
+        poll_timer_wait_until(deadline);
+        poll_block();
+    }
+}
+
+/* Sends frames of 'eth_type' along the 'n' 'leads', and notes where each
+ * arrives.  That takes a second, unless they all do. */
+void
+attendre_survey_follow(struct attendre_survey *survey, uint16_t eth_type,
+                       struct attendre_lead leads[], size_t n)
+{
+    bool is_done = false;
+
+    for (size_t i = 0; i < n; i++) {
+        leads[i].to = (struct attendre_link_end) { .port = 0 };
+    }
+    for (int try = 0; try < N_TRIES && !is_done; try++) {
+        for (size_t i = 0; i < n; i++) {
+            if (!is_settled(&leads[i])) {
+                send_probe(survey, leads[i].from, eth_type,
+                           survey->n_probes + i);
+            }
+        }
+
+        /* A slow switch must not use up the time that the link needs. */
+        confirm_all(survey);
+        is_done = await_probes(survey, leads, n);
+    }
+    survey->n_probes += n;
+}

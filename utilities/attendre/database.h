@@ -1,0 +1,45 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_DATABASE_H
+#define ATTENDRE_DATABASE_H 1
+
+/* Reads the settings of switches from their databases.
+ *
+ * The rows stay valid until database_close().  This is for one thread, and
+ * exits on errors. */
+
+#include <stdint.h>
+
+#include "openvswitch/types.h"
+
+struct ovsrec_bridge;
+struct ovsrec_interface;
+
+/* Without any, the database of this machine is read. */
+void database_add(const char *remote);
+void database_close(void);
+
+/* Returns NULL if no database has the bridge.  Otherwise stores in '*vsctl'
+ * the start of an ovs-vsctl command for that database. */
+const struct ovsrec_bridge *database_find_bridge(uint64_t datapath_id,
+                                                 int timeout,
+                                                 const char **vsctl);
+
+const struct ovsrec_interface *database_find_interface(
+    const struct ovsrec_bridge *, ofp_port_t);
+
+#endif /* attendre/database.h */
