@@ -49,15 +49,19 @@ def throughput(directory, results):
     def panels():
         yield "set multiplot layout 2,1; set yrange [0:]; set ylabel 'Mpps'"
         yield "set style fill solid 0.5; set grid ytics"
-        yield f"set xrange [-0.5:{len(results.cases) - 0.5}]; set xtics (" + (
-            ", ".join(f"'{case}' {x}" for x, case in enumerate(results.cases))
-            + ")")
         for metric, title in (("mpps", "Established flows"),
                               ("busy-mpps", "Beside 1,000 new flows/s")):
+            cases = [case for case in results.cases
+                     if results.by_run(case, "attendre", metric)]
+            if not cases:
+                continue
+            yield f"set xrange [-0.5:{len(cases) - 0.5}]; set xtics (" + (
+                ", ".join(f"'{case}' {x}" for x, case in enumerate(cases))
+                + ")")
             yield f"set title '{title}: median and range'"
             yield from plot("using 1:2:3:4:(0.3) with boxerrorbars", {
                 variant: [with_range(x + offset, values)
-                          for x, case in enumerate(results.cases)
+                          for x, case in enumerate(cases)
                           if (values := results.by_run(case, variant, metric))]
                 for variant, offset in zip(VARIANTS, (-0.17, 0.17))})
 
