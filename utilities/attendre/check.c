@@ -156,14 +156,32 @@ site_init(struct site *site, const char *name)
     site->delay = measure_delay(site->client);
 }
 
-static bool
-asks_controller(const struct ofputil_flow_stats *entry)
+static int
+miss_priority(const struct site *site)
 {
-    return ofpacts_output_to_port(entry->ofpacts, entry->ofpacts_len,
-                                  OFPP_CONTROLLER);
+    return smap_get_int(&site->bridge->other_config, "attendre-miss-priority",
+                        0);
 }
 
-/* Checks an 'entry' that takes all that the others of its table leave. */
+/* Returns true if 'entry' seems meant to bring new flows to the controller: it
+ * takes all packets, or all of IP, or has a miss's priority. */
+static bool
+is_meant_as_miss(const struct site *site,
+                 const struct ofputil_flow_stats *entry)
+{
+    struct flow_wildcards rest = entry->match.wc;
+
+    if (rest.masks.dl_type && !is_ip_any(&entry->match.flow)) {
+        return false;
+    }
+    rest.masks.dl_type = htons(0);
+    rest.masks.packet_type = htonl(0);
+    return ((flow_wildcards_is_catchall(&rest)
+             || entry->priority <= miss_priority(site))
+            && ofpacts_output_to_port(entry->ofpacts, entry->ofpacts_len,
+                                      OFPP_CONTROLLER));
+}
+
 static void
 check_miss_entry(const struct site *site,
                  const struct ofputil_flow_stats *entry)
@@ -173,15 +191,19 @@ check_miss_entry(const struct site *site,
 
     if (!attendre_miss_entry_parse(entry->ofpacts, entry->ofpacts_len,
                                    &miss)) {
+        char *match = match_to_string(&entry->match, NULL, entry->priority);
+
         finding("%s: the miss entry of table %d opens no hold, because it "
                 "has the action \"%s\" besides one plain packet-in.", name,
                 entry->table_id, ofpact_name(miss.obstacle->type));
-        printf("    ovs-ofctl --strict mod-flows %s "
-               "table=%d,priority=%d,actions=controller\n",
-               site->client->name, entry->table_id, entry->priority);
+        printf("    ovs-ofctl -O %s --strict mod-flows %s "
+               "'table=%d,%s actions=controller'\n",
+               ofputil_version_to_string(
+                   ofputil_protocol_to_ofp_version(site->client->protocol)),
+               site->client->name, entry->table_id, match);
+        free(match);
     }
-    if (entry->priority > smap_get_int(&site->bridge->other_config,
-                                       "attendre-miss-priority", 0)) {
+    if (entry->priority > miss_priority(site)) {
         finding("%s: the miss entry of table %d opens no hold, because its "
                 "priority is above attendre-miss-priority.", name,
                 entry->table_id);
@@ -202,8 +224,7 @@ check_miss_entries(const struct site *site)
 
     ofpbuf_init(&ofpacts, 0);
     while (attendre_client_next_flow(site->client, &entry, &ofpacts)) {
-        if (flow_wildcards_is_catchall(&entry.match.wc)
-            && asks_controller(&entry)) {
+        if (is_meant_as_miss(site, &entry)) {
             check_miss_entry(site, &entry);
         }
     }

@@ -14,10 +14,12 @@
 
 """The scenarios of python.at: python.py NAME"""
 
+import ast
 import itertools
 import re
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 from os_ken.controller import handler, ofp_event
@@ -263,6 +265,18 @@ def example_fields():
     check("udp6,dl_vlan=5,udp_dst=9", ("eth_type", 0x86dd), ("udp_dst", 9))
     assert "udp_src" not in check("udp,ip_frag=first", ("ip_proto", 17))
     assert "ip_proto" not in check("arp,dl_vlan=5", ("eth_type", 0x806))
+
+
+def old_syntax():
+    """Python 3.9 cannot evaluate "A | B" between types."""
+    for path in Path(actions.__file__).parent.rglob("*.py"):
+        text = path.read_text()
+        hints = [ast.unparse(hint)
+                 for node in ast.walk(ast.parse(text, feature_version=(3, 9)))
+                 for name in ("annotation", "returns")
+                 if (hint := getattr(node, name, None))]
+        assert ("from __future__ import annotations" in text
+                or not any("|" in hint for hint in hints)), path
 
 
 def flow_parser():
