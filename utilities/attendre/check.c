@@ -149,8 +149,8 @@ site_init(struct site *site, const char *name)
     site->bridge = database_find_bridge(site->client->datapath_id,
                                         site->client->timeout, &site->vsctl);
     if (!site->bridge) {
-        tool_check(xasprintf("%s is not in the database: name its own with "
-                             "--db", name));
+        ovs_fatal(0, "%s is not in the database: name its own with --db",
+                  name);
     }
     site->is_on = has_attendre(site->client);
     site->delay = measure_delay(site->client);
