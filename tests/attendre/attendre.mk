@@ -85,6 +85,10 @@ check-attendre-versions:
 # The tests of IDL tracking assume that ovsdb-server sends an update before its
 # client has acted on the reply just ahead of it.  That holds on one CPU where
 # a waking process does not preempt, so the last run is made there.
+#
+# Upstream's Python library imports eventlet wherever os-ken has brought that
+# in, and newer versions of it then print a warning that the tests do not expect.
+check-attendre-upstream: export PYTHONWARNINGS = ignore:::ovs.poller
 ATTENDRE_RECHECK = $(ISOLATE) $(SHELL) $< $(ATTENDRE_TEST_ARGS) --recheck
 ATTENDRE_ONE_CPU = taskset -c "$$(taskset -pc $$$$ | sed 's/.*[ ,-]//')" \
 	chrt --batch 0
