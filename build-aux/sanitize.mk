@@ -32,7 +32,7 @@ SANITIZE = $(CLANG) -g -fno-omit-frame-pointer $($(SANITIZER)_FLAGS)
 # DPDK, AF_XDP and AVX-512 are left out.
 objects = $(patsubst %.c,$(OUT)/%.o,$(filter %.c,$1))
 LIBRARY_OBJECTS = $(call objects, lib/dpdk-stub.c $(filter-out \
-	lib/dpdk%.c lib/%dpdk.c lib/netdev-afxdp%, \
+	lib/dpdk%.c lib/%dpdk.c lib/dpif-offload-dpdk% lib/netdev-afxdp%, \
 	$(lib_libopenvswitch_la_SOURCES) \
 	$(nodist_lib_libopenvswitch_la_SOURCES) $(lib_libsflow_la_SOURCES) \
 	$(ofproto_libofproto_la_SOURCES)))

@@ -223,15 +223,14 @@ attendre_send_packet(struct attendre_switch *sw,
 static bool
 search(struct attendre_switch *src, const struct attendre_switch *dst)
 {
-    struct ovs_list queue = OVS_LIST_INITIALIZER(&queue);
-    struct attendre_switch *sw;
+    struct attendre_switch *sw, *last = src;
 
     HMAP_FOR_EACH (sw, hmap_node, &src->topology->switches) {
         sw->reached_from = NULL;
+        sw->next_in_queue = NULL;
     }
 
-    ovs_list_push_back(&queue, &src->queue_node);
-    LIST_FOR_EACH_POP (sw, queue_node, &queue) {
+    for (sw = src; sw; sw = sw->next_in_queue) {
         struct attendre_switch_port *port;
 
         if (sw == dst) {
@@ -242,7 +241,8 @@ search(struct attendre_switch *src, const struct attendre_switch *dst)
 
             if (next && next != src && !next->reached_from) {
                 next->reached_from = port;
-                ovs_list_push_back(&queue, &next->queue_node);
+                last->next_in_queue = next;
+                last = next;
             }
         }
     }

@@ -50,7 +50,7 @@ struct attendre_switch {
     struct hmap ports;          /* Contains "struct attendre_switch_port"s. */
 
     /* Scratch space for attendre_find_path(). */
-    struct ovs_list queue_node;
+    struct attendre_switch *next_in_queue;
     struct attendre_switch_port *reached_from;
 };
 
