@@ -56,7 +56,7 @@ check-kernel: all-local
 	    GUEST='$(abs_srcdir)/build-aux/guest'
 
 check-model: all-local
-	@$(MAKE) -s -C $(OVS) check-attendre-model
+	@$(MAKE) -s -C $(OVS) check-attendre-model ISOLATE='$(ISOLATE)'
 
 model-figures: all-local
 	@$(MAKE) -s -C $(OVS) attendre-model-figures \

@@ -19,15 +19,15 @@ import importlib.util
 import sys
 from typing import Any
 
-_NAME = ("ryu" if "os_ken" not in sys.modules
-         and ("ryu" in sys.modules or not importlib.util.find_spec("os_ken"))
-         else "os_ken")
+NAME = ("ryu" if "os_ken" not in sys.modules
+        and ("ryu" in sys.modules or not importlib.util.find_spec("os_ken"))
+        else "os_ken")
 
 try:
-    handler: Any = importlib.import_module(f"{_NAME}.controller.handler")
-    ofp_event: Any = importlib.import_module(f"{_NAME}.controller.ofp_event")
+    handler: Any = importlib.import_module(f"{NAME}.controller.handler")
+    ofp_event: Any = importlib.import_module(f"{NAME}.controller.ofp_event")
     parser13: Any = importlib.import_module(
-        f"{_NAME}.ofproto.ofproto_v1_3_parser")
+        f"{NAME}.ofproto.ofproto_v1_3_parser")
 except ModuleNotFoundError as error:
     raise ImportError("attendre.osken needs os-ken or Ryu: install the Debian "
                       "package python3-os-ken") from error

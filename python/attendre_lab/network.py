@@ -24,8 +24,9 @@ from typing import Any, Iterator, Sequence
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
+from attendre.daemons import Daemons, run as run
+
 from .capture import PacketInCapture
-from .daemons import Daemons, run as run
 from .linux import enlarge_packet_buffers, network_namespace
 
 OPENFLOW_PORT = 6653

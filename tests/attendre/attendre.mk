@@ -67,8 +67,9 @@ check-attendre-kernel: $(ATTENDRE_KERNEL_TESTSUITE) tests/atconfig tests/atlocal
 	$(ISOLATE) $(ATTENDRE_RUN) $< $(ATTENDRE_TEST_ARGS) $(TESTSUITEFLAGS) -j1
 
 check-attendre-model:
-	PATH="$(abs_builddir)/utilities:$$PATH" PYTHONPATH='$(abs_srcdir)/python' \
-	$(PYTHON3) -B $(abs_srcdir)/tests/attendre/tools/model.py
+	PATH="$(abs_builddir)/utilities:$(abs_builddir)/ovsdb:$(abs_builddir)/vswitchd:$$PATH" \
+	PYTHONPATH='$(abs_srcdir)/python' $(ISOLATE) $(PYTHON3) -B \
+	    $(abs_srcdir)/tests/attendre/tools/model.py
 
 check-attendre-versions:
 	rm -rf tests/attendre-versions.dir && mkdir tests/attendre-versions.dir

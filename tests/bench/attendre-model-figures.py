@@ -16,6 +16,9 @@
 the directory in its argument.  See docs/model.md."""
 
 import csv
+import os
+import re
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -25,6 +28,8 @@ from attendre.model.spin import PROTOCOLS, Model, verify
 from bench_report import number, table
 
 MEGABYTES = 2000
+ROUTE_FLOW_PY = (Path(__file__).resolve().parents[2]
+                 / "python/attendre_lab/apps/route_flow.py")
 
 # OpenFlow breaks these, so no protocol is checked for them.
 WAIVED = "one-packet-in", "order"
@@ -65,6 +70,20 @@ def row(application, hops, packets, flows, theirs):
             theirs)
 
 
+def search_in_python(protocol, hops, packets):
+    """Returns the cell for the os-ken application.  Each search needs its own
+    process."""
+    output = subprocess.run(
+        [sys.executable, "-B", "-m", "attendre.model", ROUTE_FLOW_PY, protocol,
+         str(hops), str(packets), f"--memory={2 * MEGABYTES}",
+         f"--waive={','.join(WAIVED)}"], env=os.environ | {"MODE": protocol},
+        text=True, stdout=subprocess.PIPE).stdout
+    found = dict(re.findall(r"^(\w+): ([\w.,]+)", output, re.M))
+    assert found["verdict"] == "pass" or "--memory" in output, output
+    return ("over " * (found["verdict"] != "pass")
+            + f"{found['transitions']} / {found['time']}")
+
+
 def curve(protocol, packets):
     """It ends before the first search that is incomplete."""
     for hops in ROUTE_FLOW[packets]:
@@ -93,6 +112,11 @@ def main(directory):
                   for application, cases in COMPARED.items()
                   for case in cases])
     bench_plots.draw(directory / "model.svg", 1300, 340, figure())
+
+    text += table("The same for route_flow.py",
+                  ["Hops", "Packets", "openflow", "attendre"],
+                  [(6, 2, search_in_python("openflow", 6, 2),
+                    search_in_python("attendre", 6, 2))])
 
     large = verify(Model("route-flow", "attendre", 8, 5))
     text += (f"Attendre, 8 hops, 5 packets: {large.verdict}, {large.states:,} "

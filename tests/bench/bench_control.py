@@ -23,7 +23,7 @@ from functools import cache, partial
 import flood
 import openflow as of
 from harness import vsctl
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from bench_lab import Failure, alternate, check_order, load, spare_core
 
 N_HELD = 100

@@ -21,7 +21,7 @@ import subprocess
 from contextlib import contextmanager
 
 from harness import vsctl
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from bench_lab import Failure, parse_results, spare_core
 
 EAL = "--no-huge --legacy-mem --no-pci --no-shconf --no-telemetry"

@@ -22,7 +22,7 @@ from contextlib import ExitStack, chdir, closing, contextmanager
 from pathlib import Path
 
 import harness
-from attendre_lab.daemons import Daemons, run
+from attendre.daemons import Daemons, run
 from attendre_lab.linux import network_namespace
 
 VARIANTS = "stock", "attendre"

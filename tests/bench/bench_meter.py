@@ -25,7 +25,7 @@ from itertools import product
 import flood
 import harness
 import openflow as of
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from bench_lab import alternate
 
 METER_RATE = 2000               # Packets each second, twice the flow's.

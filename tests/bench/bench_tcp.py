@@ -27,7 +27,7 @@ from contextlib import closing, suppress
 from functools import partial
 
 from attendre_lab import controllers
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from attendre_lab.linux import enlarge_buffer, network_namespace
 from attendre_lab.network import OPENFLOW_PORT, start_network
 from bench_lab import END_OF_TURN, Step, load

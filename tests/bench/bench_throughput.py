@@ -24,7 +24,7 @@ from functools import partial
 from pathlib import Path
 
 import harness
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from bench_dpdk import Line, add_port, dpdk_switch
 from bench_lab import Failure, alternate, check_order
 

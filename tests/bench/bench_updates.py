@@ -28,7 +28,7 @@ from functools import partial
 
 from flood import add_veth
 from harness import vsctl
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from attendre_lab.linux import enlarge_buffer
 from attendre_lab.network import start_network
 from bench_lab import Failure, alternate

@@ -15,84 +15,20 @@
  */
 
 /* Attendre's part of a switch.  'me' is the switch, and 'this_flow' the flow
- * of the packet or message at hand.
- *
- * A flow can be in two holds: one for its miss, and one for a command's cover.
- * They share a queue here.  Packets pass from the former to the latter, so the
- * cover's are at the front. */
-
-#define NO_MISS 0
-#define WAITING 1
-#define ENDED 2
-#define RELAYING 3
-
-typedef Hold {
-    unsigned miss : 2;
-    unsigned first : 3;         /* The SEQ() that the controller was sent. */
-    bit returned;               /* It has come back, */
-    bit first_waits;            /* and has missed again. */
-    bit asked_again;
-    unsigned n_held : 4;
-    unsigned n_covered : 4;
-    unsigned cover : 5;         /* The version that it waits for, or 0. */
-    unsigned ties : ROOM;       /* A bit for each set that the miss awaits. */
-    byte queue[PACKETS]         /* 4 * packet + input port. */
-};
-Hold holds[SWITCHES * FLOWS];
-
-/* 0 before a set's first message, and then 1 plus how many are to come. */
-byte sets[SWITCHES * ROOM];
+ * of the packet or message at hand. */
 
 hidden byte k;
 hidden byte was_first;
 
-#define H HOLD(me, this_flow)
-#define HAS_ENTRY (ENTRY(me, this_flow).port != 0)
-#define SET(version) sets[me * ROOM + (version) - 1]
-#define TIE(its_set) (1 << VERSION(its_set) - 1)
-#define IS_FIRST (H.miss == WAITING && !H.returned && H.first == SEQ(pkt))
-
-#if FLOWS == 2
-#define ANY_FLOW(TEST, sw) (TEST(sw, 0) || TEST(sw, 1))
-#else
-#define ANY_FLOW(TEST, sw) \
-    (TEST(sw, 0) || TEST(sw, 1) || TEST(sw, 2) || TEST(sw, 3))
-#endif
-
-#define IS_WAITING(sw, f) (HOLD(sw, f).miss == WAITING || HOLD(sw, f).cover)
-#define IS_HOLDING(sw) ANY_FLOW(IS_WAITING, sw)
-
-/* Has the controller sent the packet back, and no entry? */
-#define IS_UNRULED(sw, f)                                                   \
-    (HOLD(sw, f).miss == WAITING && !HOLD(sw, f).ties && !ENTRY(sw, f).port \
-     && HOLD(sw, f).returned && !HOLD(sw, f).first_waits)
-
-/* Does it only lack a packet to ask again with?  That delays nothing. */
-#define IS_IDLE(sw, f)                                                      \
-    (IS_UNRULED(sw, f) && !HOLD(sw, f).asked_again                          \
-     && HOLD(sw, f).n_held == HOLD(sw, f).n_covered)
-
-#define IS_DELAYING(sw, f) \
-    (HOLD(sw, f).cover || HOLD(sw, f).miss == WAITING && !IS_IDLE(sw, f))
-#define HAS_DELAYS(sw) ANY_FLOW(IS_DELAYING, sw)
-
-/* Has it got one half of a plain controller's answer? */
-#define IS_IN_GRACE(sw, f)                                                  \
-    (HOLD(sw, f).miss == WAITING && !HOLD(sw, f).ties && ENTRY(sw, f).port  \
-     || IS_UNRULED(sw, f) && !IS_IDLE(sw, f))
-
-/* Without TIMEOUTS, grace outlasts a message that has been sent. */
-#define GRACE_CAN_END \
-    (ANY_FLOW(IS_IN_GRACE, me) && (TIMEOUTS || len(to_switch[me]) == 0))
-
 inline insert(position, its_port, its_packet) {
     printf("@hold %d %d\n", me, its_packet);
+    need_room(H.n_held < QUEUE_ROOM);
     k = H.n_held;
     do
     :: k > position -> H.queue[k] = H.queue[k - 1]; k--
     :: else -> break
     od;
-    H.queue[k] = 4 * its_packet + its_port;
+    H.queue[k] = PORT_SPAN * its_packet + its_port;
     H.n_held++
 }
 
@@ -124,10 +60,9 @@ inline apply_limit() {
 /* Algorithm 1, lines 4 to 14. */
 inline on_command() {
 #if FAULT == WRONG_COMPARISON
-#define IS_STALE (ENTRY(me, this_flow).version > VERSION(cmd))
+#define IS_STALE COMMAND_IS_VOID
 #else
-#define IS_STALE                                                            \
-    (ENTRY(me, this_flow).version > VERSION(cmd) || SET(VERSION(cmd)) == 1)
+#define IS_STALE (COMMAND_IS_VOID || SET(VERSION(cmd)) == 1)
 #endif
     if
     :: cmd && !IS_STALE && VERSION(cmd) > H.cover -> H.cover = VERSION(cmd)
@@ -138,10 +73,10 @@ inline on_command() {
 /* Algorithm 1, lines 16 to 25. */
 inline offer(offer_port, offer_packet, is_returned) {
     if
-    :: is_returned && was_first && !HAS_ENTRY ->
+    :: !IS_APART && is_returned && was_first && !HAS_ENTRY ->
         insert(H.n_covered, offer_port, offer_packet);
         H.first_waits = true
-    :: H.miss == WAITING && !(is_returned && was_first) ->
+    :: !IS_APART && H.miss == WAITING && !(is_returned && was_first) ->
         insert(H.n_held, offer_port, offer_packet)
     :: else ->
         if
@@ -150,7 +85,7 @@ inline offer(offer_port, offer_packet, is_returned) {
             H.n_covered++
         :: else ->
             if
-            :: !HAS_ENTRY && H.miss == NO_MISS ->
+            :: !IS_APART && !HAS_ENTRY && H.miss == NO_MISS ->
                 H.miss = WAITING;
                 H.first = SEQ(offer_packet)
             :: else
@@ -162,39 +97,45 @@ inline offer(offer_port, offer_packet, is_returned) {
 }
 
 inline before_message() {
-    was_first = kind == PACKET_OUT && IS_FIRST;
+    was_first = RETURNS_PACKET && IS_QUESTION(pkt) && !H.returned;
     if
-    :: set_of ->
+    :: set_of && !SET(VERSION(set_of)) ->
+        SET(VERSION(set_of)) = 1 + SIZE(set_of)
+    :: set_of && SET(VERSION(set_of)) == 1 ->
+        set_of = 0              /* It is one too many, and does not count. */
+    :: else
+    fi;
+    for (this_flow : 0 .. FLOWS - 1) {
         if
-        :: !SET(VERSION(set_of)) -> SET(VERSION(set_of)) = 1 + SIZE(set_of)
-        :: else
-        fi;
-        if
-        :: H.miss == WAITING && (kind == FLOW_MOD || was_first) ->
+        :: (set_of && H.miss == WAITING
+            && (MAKES_ENTRY(this_flow)
+                || was_first && this_flow == FLOW(pkt))) ->
             H.ties = H.ties | TIE(set_of)
         :: else
         fi;
         if
-        :: kind == FLOW_MOD && H.cover && VERSION(set_of) > H.cover ->
+        :: MAKES_ENTRY(this_flow) && H.cover && VERSION(set_of) > H.cover ->
             H.cover = VERSION(set_of)
         :: else
         fi
-    :: else
-    fi
+    }
+    this_flow = FLOW(pkt)
 }
 
 /* Algorithm 2, lines 13 to 16, and Algorithm 3, lines 6 to 9. */
 inline after_message() {
     if
     :: was_first && H.miss == WAITING -> H.returned = true
-    :: kind == FLOW_MOD && H.miss == RELAYING -> H.miss = NO_MISS
     :: else
     fi;
-    if
-    :: H.miss == WAITING && !H.ties && HAS_ENTRY && H.returned ->
-        H.miss = ENDED
-    :: else
-    fi;
+    for (this_flow : 0 .. FLOWS - 1) {
+        if
+        :: H.miss == RELAYING && HAS_ENTRY -> H.miss = NO_MISS
+        :: H.miss == WAITING && !H.ties && HAS_ENTRY && H.returned ->
+            H.miss = ENDED
+        :: else
+        fi
+    }
     if
     :: set_of -> SET(VERSION(set_of))--
     :: else
@@ -214,25 +155,30 @@ inline after_message() {
     fi
 }
 
+inline forget_miss() {
+    H.miss = NO_MISS;
+    H.first = 0;
+    H.returned = false;
+    H.first_waits = false;
+    H.asked_again = false;
+    H.ties = 0
+}
+
 /* Sends on the packets of the holds that have ended. */
 inline drain() {
     for (this_flow : 0 .. FLOWS - 1) {
         if
         :: H.miss == ENDED ->
+            forget_miss();
             H.miss = (HAS_ENTRY -> NO_MISS : RELAYING);
-            H.first = 0;
-            H.returned = false;
-            H.first_waits = false;
-            H.asked_again = false;
-            H.ties = 0;
             H.n_covered = H.n_held;
             apply_limit()
         :: else
         fi;
         do
         :: !H.cover && H.n_covered ->
-            pkt = H.queue[0] / 4;
-            match(H.queue[0] % 4, pkt);
+            pkt = H.queue[0] / PORT_SPAN;
+            match(H.queue[0] % PORT_SPAN, pkt);
             H.n_covered--;
             shift()
         :: else -> break
@@ -244,10 +190,10 @@ inline drain() {
 
 /* Asks about the packet at the head of a miss's hold, which has no cover. */
 inline ask_again() {
-    pkt = H.queue[0] / 4;
-    match(H.queue[0] % 4, pkt);
-    shift();
+    pkt = H.queue[0] / PORT_SPAN;
     H.first = SEQ(pkt);
+    match(H.queue[0] % PORT_SPAN, pkt);
+    shift();
     H.returned = false;
     H.asked_again = true
 }
@@ -269,5 +215,14 @@ inline expire(is_timeout) {
         H.cover = (is_timeout -> 0 : H.cover)
     }
     drain();
+    leave_flows();
     end_step()
+}
+
+/* So much time has passed that no flow is known to lack a rule any more. */
+inline forget_misses() {
+    for (this_flow : 0 .. FLOWS - 1) {
+        forget_miss()
+    }
+    leave_flows()
 }

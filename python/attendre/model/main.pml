@@ -19,10 +19,21 @@
 #include "names.pml"
 #include "application.pml"
 #include "property.pml"
+#include "sizes.pml"
+#include "holds.pml"
+#if PYTHON
+#include "consult.pml"
+#else
+#define IS_LIVE
+#endif
 #include "network.pml"
 #include "switch.pml"
-#include "controller.pml"
 #include "hosts.pml"
+#if PYTHON
+#include "python-controller.pml"
+#else
+#include "controller.pml"
+#endif
 
 init {
     byte node;
@@ -37,17 +48,19 @@ init {
         }
     }
 
+#if PYTHON
+    direct(node);
+#endif
+
     /* When nothing more can happen. */
     timeout;
     d_step {
-        for (i : 0 .. SWITCHES - 1) {
-            check(HOLDS_END, !HAS_DELAYS(i))
-        }
-        for (i : 0 .. FLOWS - 1) {
-            check(NO_LOSS, (delivered[i] | excused[i]) == (1 << n_sent[i]) - 1)
-        }
+        check_at_rest();
 #ifdef AT_END
         check(CUSTOM, AT_END);
+#endif
+#if PYTHON_PROPERTY
+        check_in_python(true);
 #endif
         skip
     }

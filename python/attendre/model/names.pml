@@ -33,7 +33,7 @@
 
 /* The sender's flows are even, and each is answered by the next one. */
 #define PACKET(flow, seq) ((flow) * 8 + (seq))
-#define FLOW(packet) ((packet) / 8)
+#define FLOW(packet) ((packet) / 8 % 8)
 #define SEQ(packet) ((packet) % 8)
 #define NO_PACKET(flow) PACKET(flow, 7)
 #define IS_REPLY(packet) (FLOW(packet) % 2)
@@ -50,6 +50,7 @@
 #define HOLDS_END 32
 #define COMMANDS_STAY 64
 #define CUSTOM 128
+#define NO_EXCEPTION 256
 
 /* The faults that can be seeded. */
 #define EARLY_RELEASE 1

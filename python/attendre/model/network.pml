@@ -17,51 +17,22 @@
 /* Links and the properties.  Every event is one indivisible step, and prints
  * lines that trace.py reads. */
 
-#ifndef PORTS
-#define PORTS 2
-#endif
-#ifndef REPLIER_MOVES
-#define REPLIER_MOVES 0
-#endif
-#ifndef ASKS_AT_EACH_HOP
-#define ASKS_AT_EACH_HOP 0
-#endif
-#ifndef CHOICES
-#define CHOICES 1
-#endif
-#if UPDATE && !defined(CAN_UPDATE)
-#error this application has no update
-#endif
-#if REPLIER_MOVES && CONVERSATIONS > 1
-#error this application has only one flow
-#endif
-
-/* A flow includes its input port, so after a move the replies are flow 3. */
-#define FLOWS (2 * (CONVERSATIONS + REPLIER_MOVES))
-#define LINK_ROOM (PACKETS * (CONVERSATIONS + REPLIER_MOVES) + ROOM / 8 * 2)
-#define N_ENDS ((SWITCHES + 2) * PORTS)
-
-/* A command is 4 * version + size, or 0 for none. */
-#define VERSION(command) ((command) / 4)
-#define SIZE(command) ((command) % 4)
-
 /* These are constant, or dead between steps. */
 hidden byte far_end[N_ENDS];    /* 1 plus an END(), or 0. */
-hidden byte pkt, cmd, hop, link_to, i, j;
+hidden byte hop, link_to, i, j;
+hidden WORD pkt, cmd;
 
 chan inbox[N_ENDS] = [LINK_ROOM] of {
-    byte,                       /* The packet. */
-    byte                        /* The command around it. */
+    WORD,                       /* The packet. */
+    WORD                        /* The command around it. */
 };
 
-byte waived = WAIVED;           /* The properties that need not hold. */
+WORD waived = WAIVED;           /* The properties that need not hold. */
 byte n_sent[FLOWS];
 byte delivered[FLOWS];          /* A bit for each packet. */
 byte excused[FLOWS];            /* Those that may be lost. */
-short visited[FLOWS * PACKETS]; /* A bit for each switch. */
 bool has_moved, has_lost;
 
-#define VISITED(packet) visited[FLOW(packet) * PACKETS + SEQ(packet)]
 #define BIT(packet) (1 << SEQ(packet))
 
 inline check(property, condition) {
@@ -88,6 +59,9 @@ inline waive(properties) {
 inline end_step() {
 #ifdef ALWAYS
     check(CUSTOM, ALWAYS);
+#endif
+#if PYTHON_PROPERTY
+    check_in_python(false);
 #endif
     skip
 }

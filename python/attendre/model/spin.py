@@ -21,11 +21,13 @@ import shutil
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Iterator
 
+from .inputs import Error as Error, read_text
+from .pan import Adviser, run_pan
 from .trace import PROPERTIES, Trace
 
 HERE = Path(__file__).parent
@@ -44,11 +46,7 @@ _SMALL = 9
 # How long to look for a shorter counterexample than the first.
 _SECONDS_TO_SHORTEN = 20
 
-_MAX_FILE_MIB = 1
-
-
-class Error(Exception):
-    pass
+_SECONDS_BETWEEN_REPORTS = 5
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,16 @@ class Model:
     fault: str | None = None
     waive: tuple[str, ...] = ()
     property_file: str | None = None
+    topology: str | None = None
+    move: bool = False
+
+    @property
+    def is_python(self) -> bool:
+        return self.application.lower().endswith(".py")
+
+    @property
+    def has_python_property(self) -> bool:
+        return (self.property_file or "").lower().endswith(".py")
 
     def defines(self, room: int) -> list[str]:
         values = {
@@ -110,20 +118,8 @@ def _include(name: str | None) -> str:
     """Returns the text of a user's file, such that errors name it."""
     if not name:
         return ""
-    try:
-        with open(name, "rb") as file:
-            data = file.read((_MAX_FILE_MIB << 20) + 1)
-    except OSError as error:
-        raise Error(f"{name}: {error.strerror}") from None
-    if len(data) > _MAX_FILE_MIB << 20:
-        raise Error(f"{name}: the file is larger than the limit of "
-                    f"{_MAX_FILE_MIB} MiB")
-    if b"\0" in data:
-        raise Error(f"{name}: this is UTF-16, or not text: save it as UTF-8")
     quoted = name.replace("\\", "\\\\").replace('"', '\\"')
-    return (f'#line 1 "{quoted}"\n'
-            + "\n".join(data.decode("utf-8-sig", "replace").splitlines())
-            + "\n")
+    return f'#line 1 "{quoted}"\n' + read_text(name)
 
 
 def _check_property(model: Model, directory: Path) -> None:
@@ -136,17 +132,20 @@ def _check_property(model: Model, directory: Path) -> None:
 
 
 @contextmanager
-def workspace(model: Model) -> Iterator[Path]:
+def workspace(model: Model, adviser: Adviser | None = None) -> Iterator[Path]:
     application = (str(HERE / "apps" / f"{model.application}.pml")
                    if model.application in APPLICATIONS else model.application)
     with tempfile.TemporaryDirectory(prefix="attendre-") as name:
         directory = Path(name)
         for source in HERE.glob("*.pml"):
             shutil.copy(source, directory)
-        for target, text in (("application.pml", _include(application)),
-                             ("property.pml", _include(model.property_file))):
+        its_property = (None if model.has_python_property
+                        else model.property_file)
+        for target, text in (("application.pml", adviser.to_promela()
+                              if adviser else _include(application)),
+                             ("property.pml", _include(its_property))):
             (directory / target).write_text(text, encoding="utf-8")
-        if model.property_file is not None:
+        if its_property is not None:
             _check_property(model, directory)
         yield directory
 
@@ -157,7 +156,8 @@ def simulate(model: Model, directory: Path, seed: int) -> Trace:
                       *model.defines(_ROOMS[-1]), "main.pml"))
 
 
-def _compile(model: Model, directory: Path, room: int, megabytes: int) -> None:
+def compile_search(model: Model, directory: Path, room: int, megabytes: int,
+                   *flags: str) -> None:
     for stale in "pan", "pan.c", "main.pml.trail":
         (directory / stale).unlink(missing_ok=True)
     complaints = _run(directory, "spin", "-a", *model.defines(room),
@@ -166,64 +166,71 @@ def _compile(model: Model, directory: Path, room: int, megabytes: int) -> None:
         is_small = model.packets * model.hops * model.flows <= _SMALL
         complaints = _run(directory, "gcc", "-w", "-O0" if is_small else "-O2",
                           "-DSAFETY", "-DNOREDUCE", "-DVECTORSZ=16384",
-                          f"-DMEMLIM={megabytes}", "-DFREQ=500000", "-o",
-                          "pan", "pan.c")
+                          f"-DMEMLIM={megabytes}", "-DFREQ=1000", "-o", "pan",
+                          "pan.c", *flags,
+                          *[str(HERE / "consult.c")] * model.is_python)
     if not (directory / "pan").exists():
         raise Error("the model does not compile:\n"
                     + complaints.rstrip()[:2000])
 
 
-def _search(directory: Path, depth: int,
+def _search(directory: Path, depth: int, adviser: Adviser | None,
             progress: Callable[[int], None]) -> Result:
-    start, output = time.monotonic(), ""
-    with subprocess.Popen(["./pan", "-n", "-w20", f"-m{depth}"], cwd=directory,
-                          text=True, stdout=subprocess.PIPE,
-                          stderr=subprocess.STDOUT) as pan:
-        assert pan.stdout
-        try:
-            for line in pan.stdout:
-                output += line
-                if states := re.search(r"States= *(\S+)", line):
-                    progress(int(float(states[1])))
-        except KeyboardInterrupt:
-            pan.kill()
-            raise
+    start = reported = time.monotonic()
 
+    def report(line: str) -> None:
+        nonlocal reported
+        states = re.search(r"States= *(\S+)", line)
+        if states and time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+            reported = time.monotonic()
+            progress(int(float(states[1])))
+
+    output = run_pan(directory, ["-n", "-w20", f"-m{depth}"], adviser, report)
     states, transitions = (re.search(rf"(\S+) {what}", output)
                            for what in ("states, stored", r"transitions \(="))
     if not states or not transitions:
-        raise Error(f"the search ended with status {pan.returncode}:\n"
-                    + output[-2000:].rstrip())
+        raise Error("the search broke off:\n" + output[-2000:].rstrip())
     return Result(
         int(float(states[1])), int(float(transitions[1])),
         time.monotonic() - start, None,
         "the search reached --depth" if "depth too small" in output
         else "the search reached --memory"
-        if re.search("MEMLIM bound|out of memory", output)
+        if re.search("MEMLIM bound|out of memory|Interrupted", output)
         else None if "errors: 0" in output and "not completed" not in output
         else output.strip().splitlines()[0])
 
 
 def verify(model: Model, megabytes: int = 8000, depth: int = 10000,
-           progress: Callable[[int], None] = lambda states: None) -> Result:
-    """Searches all interleavings, up to the first violation."""
+           progress: Callable[[int], None] = lambda states: None,
+           adviser: Adviser | None = None) -> Result:
+    """Searches all interleavings, up to the first violation.  A Python
+    application needs an 'adviser'."""
     def read_trail(room: int) -> Trace:
-        return Trace(_run(directory, "spin", "-B", "-t", *model.defines(room),
-                          "main.pml"))
+        # Only the search itself can run the C that consults the adviser.
+        return Trace(run_pan(directory, ["-S", f"-m{depth}"], adviser)
+                     if adviser else _run(directory, "spin", "-B", "-t",
+                                          *model.defines(room), "main.pml"))
 
-    with workspace(model) as directory:
-        for room in _ROOMS:
-            _compile(model, directory, room, megabytes)
-            result = _search(directory, depth, progress)
-            if not (directory / "main.pml.trail").exists():
+    with workspace(model, adviser) as directory:
+        trail = directory / "main.pml.trail"
+        for room in _ROOMS[bool(adviser):]:
+            compile_search(model, directory, room, megabytes)
+            result = _search(directory, depth, adviser, progress)
+            if adviser and not result.cut_short and adviser.begin_again():
+                first, result = result, _search(directory, depth, adviser,
+                                                progress)
+                result.states += first.states
+                result.transitions += first.transitions
+                result.seconds += first.seconds
+            if not trail.exists():
+                result.cut_short = (adviser and adviser.gap
+                                    or result.cut_short or None)
                 return result
 
             trace = read_trail(room)
             if trace.violation:
-                with suppress(subprocess.TimeoutExpired):
-                    subprocess.run(["./pan", "-n", "-w20", "-i", f"-m{depth}"],
-                                   cwd=directory, capture_output=True,
-                                   timeout=_SECONDS_TO_SHORTEN)
+                run_pan(directory, ["-n", "-w20", "-i", f"-m{depth}"], adviser,
+                        seconds=_SECONDS_TO_SHORTEN)
                 shorter = read_trail(room)
                 result.counterexample = shorter if shorter.violation else trace
                 return result

@@ -14,8 +14,11 @@
  * limitations under the License.
  */
 
-/* A switch: the flow table, and with Attendre the holds, sets and commands of
- * ofproto/attendre/core/algorithms.c. */
+/* A switch: its ports and its control channel, and with Attendre the holds,
+ * sets and commands of ofproto/attendre/core/algorithms.c.
+ *
+ * What its entries are depends on the language of the application.  table.pml
+ * and python-table.pml define the same inlines and macros for them. */
 
 #define FLOW_MOD 1
 #define PACKET_OUT 2
@@ -26,62 +29,61 @@
 chan to_switch[SWITCHES] = [ROOM] of {
     byte,                       /* 4 * type + input port. */
     byte,                       /* The packet, or one of the flow. */
-    byte,                       /* The output port. */
+    WORD,                       /* The output port, or Python's message. */
     byte,                       /* Its set, written as a command. */
     byte                        /* The command to put on the packet. */
 };
 chan to_controller[SWITCHES] = [ROOM] of {
     byte,                       /* 4 * type + input port. */
-    byte                        /* The packet. */
+    WORD                        /* The packet, or Python's message. */
 };
-
-typedef Entry {
-    byte port;                  /* 0 if there is none. */
-    byte version;
-    byte encap                  /* Until it has fired. */
-};
-Entry entries[SWITCHES * FLOWS];
 
 /* The packet-ins of each flow, as a bit for each switch. */
 short asked[FLOWS];
 
+/* Once a Python application has sent a command, a flow may ask only once in
+ * the whole network. */
+bool has_commanded;
+
 bool overtaken[SWITCHES];       /* The next message has been, once. */
 
-hidden byte kind, in_at, out_at, set_of, this_flow, spare[5];
-hidden byte entry_port, fired;
+hidden byte kind, in_at, this_flow;
+hidden WORD out_at, set_of, fired, spare[5];
 
+inline tell_controller(report_kind, report_about) {
+    need_room(len(to_controller[me]) < ROOM);
+    to_controller[me] ! report_kind, report_about
+}
+
+/* Takes note of a packet-in. */
 inline ask(ask_port, ask_packet) {
+#define THIS_HOP (1 << me * ASKS_AT_EACH_HOP)
     printf("@ask %d %d %d\n", me, ask_port, ask_packet);
     if
-    :: !(waived & ONE_PACKET_IN) ->
+    :: !(waived & ONE_PACKET_IN) && FLOW(ask_packet) < DATA_FLOWS ->
         check(ONE_PACKET_IN, !(asked[FLOW(ask_packet)]
-                               & 1 << me * ASKS_AT_EACH_HOP));
-        asked[FLOW(ask_packet)] = (asked[FLOW(ask_packet)]
-                                   | 1 << me * ASKS_AT_EACH_HOP)
+                               & (has_commanded -> 32767 : THIS_HOP)));
+        asked[FLOW(ask_packet)] = asked[FLOW(ask_packet)] | THIS_HOP
     :: else
-    fi;
-    need_room(len(to_controller[me]) < ROOM);
-    to_controller[me] ! 4 * PACKET_IN + ask_port, ask_packet
-}
-
-/* What a stock switch does with a packet. */
-inline match(match_port, match_packet) {
-#define THE_ENTRY ENTRY(me, FLOW(match_packet))
-    if
-    :: THE_ENTRY.port ->
-        entry_port = THE_ENTRY.port;
-        fired = (FAULT == LEAKED_COMMAND || FAULT != DEAD_ENCAP &&
-                 NEXT_NODE(me, entry_port) < SWITCHES -> THE_ENTRY.encap : 0);
-        transmit(me, entry_port, match_packet, fired);
-        THE_ENTRY.encap = 0
-    :: else -> ask(match_port, match_packet)
     fi
 }
+
+/* Only a peer port takes a command. */
+inline send_out(output_port, output_packet, output_command) {
+    fired = (FAULT == LEAKED_COMMAND || FAULT != DEAD_ENCAP &&
+             NEXT_NODE(me, output_port) < SWITCHES -> output_command : 0);
+    transmit(me, output_port, output_packet, fired)
+}
+
+#if PYTHON
+#include "python-table.pml"
+#else
+#include "table.pml"
+#endif
 
 #if PROTOCOL == ATTENDRE
 #include "attendre.pml"
 #else
-#define HAS_DELAYS(sw) false
 inline on_command() { skip }
 inline offer(offer_port, offer_packet, is_returned) {
     match(offer_port, offer_packet)
@@ -89,16 +91,18 @@ inline offer(offer_port, offer_packet, is_returned) {
 inline before_message() { skip }
 inline after_message() { skip }
 inline drain() { skip }
+inline forget_misses() { skip }
 #endif
 
 inline receive(port_number) {
     take_frame(me, port_number);
-    check(NO_LOOP, !(VISITED(pkt) & 1 << me));
-    VISITED(pkt) = VISITED(pkt) | 1 << me;
+    note_visit(port_number);
     this_flow = FLOW(pkt);
+    meet_flow(port_number);
     on_command();
     offer(port_number, pkt, false);
     drain();
+    leave_flows();
     end_step()
 }
 
@@ -123,28 +127,16 @@ inline obey(position) {
     take_message(position);
     printf("@obey %d %d %d %d %d %d %d\n", me, kind, in_at, pkt, out_at,
            set_of, cmd);
+    read_message();
     before_message();
+    carry_out();
     if
-    :: kind == FLOW_MOD ->
-        ENTRY(me, this_flow).port = out_at;
-        ENTRY(me, this_flow).version = VERSION(set_of);
-        ENTRY(me, this_flow).encap = cmd
-    :: kind == PACKET_OUT && out_at == TABLE -> offer(in_at, pkt, true)
-    :: kind == PACKET_OUT && out_at != TABLE ->
-        for (i : 1 .. PORTS) {
-            if
-            :: ((i == out_at || out_at == FLOOD) && i != in_at
-                && far_end[END(me, i)]) -> transmit(me, i, pkt, 0)
-            :: else
-            fi
-        }
-        skip
-    :: kind == BARRIER_REQUEST ->
-        need_room(len(to_controller[me]) < ROOM);
-        to_controller[me] ! 4 * BARRIER_REPLY, pkt
+    :: GOES_TO_TABLE -> meet_flow(in_at); offer(in_at, pkt, true)
+    :: else
     fi;
     after_message();
     drain();
+    leave_flows();
     end_step()
 }
 
@@ -162,13 +154,27 @@ inline obey(position) {
         end_step()                                                          \
     }
 
-proctype switch(byte me) {
+#define RECEIVE_STEP(port) d_step { HAS_FRAME(me, port) -> receive(port) }
+
+proctype switch(byte me) IS_LIVE {
 end:
     do
-    :: d_step { HAS_FRAME(me, 1) -> receive(1) }
-    :: d_step { HAS_FRAME(me, 2) -> receive(2) }
-#if PORTS > 2
-    :: d_step { HAS_FRAME(me, 3) -> receive(3) }
+    :: RECEIVE_STEP(1)
+    :: RECEIVE_STEP(2)
+#if PORTS >= 3
+    :: RECEIVE_STEP(3)
+#endif
+#if PORTS >= 4
+    :: RECEIVE_STEP(4)
+#endif
+#if PORTS >= 5
+    :: RECEIVE_STEP(5)
+#endif
+#if PORTS >= 6
+    :: RECEIVE_STEP(6)
+#endif
+#if PORTS >= 7
+    :: RECEIVE_STEP(7)
 #endif
     :: d_step { len(to_switch[me]) > 0 -> obey(1) }
 #if THREADS
@@ -189,6 +195,10 @@ end:
 #if TIMEOUTS
     :: d_step { IS_HOLDING(me) -> expire(true) }
 #endif
+#endif
+#if PYTHON && TIMEOUTS
+    :: d_step { ENTRIES_CAN_AGE -> age_entries(); forget_misses(); end_step() }
+    :: d_step { ENTRIES_CAN_AGE -> has_aged = true }
 #endif
     od
 }

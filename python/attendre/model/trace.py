@@ -29,11 +29,15 @@ PROPERTIES = {
     "holds-end": "a hold waits for good",
     "commands-stay": "a command reached a host",
     "custom": "the property of --property does not hold",
+    "no-exception": "a handler raised",
 }
 FLOW_MOD, PACKET_OUT, BARRIER_REQUEST, PACKET_IN = 1, 2, 3, 4
 TABLE, FLOOD = 0, 255
 
-_CONSEQUENCES = "put", "ask", "hold", "limit"
+_RACES = {1: "a packet came before the first switch's entry",
+          2: "a packet came before a later switch's entry",
+          3: "a packet-out came before its flow-mod"}
+_CONSEQUENCES = "put", "ask", "hold", "limit", "report", "tell", "raise"
 
 
 class Event(NamedTuple):
@@ -54,6 +58,9 @@ class Trace:
         self.violation: str | None = None
         self.overflow = False
 
+        # With a Python application, the steps before the sender's first.
+        self.n_lead_in: int | None = None
+
         for name, *words in (line.strip()[1:].split()
                              for line in output.splitlines()
                              if line.strip().startswith("@")):
@@ -68,6 +75,8 @@ class Trace:
             elif name == "overflow":
                 self.overflow = True
                 break
+            elif name == "start":
+                self.n_lead_in = len(self.steps)
             elif name in _CONSEQUENCES:
                 self.steps[-1].effects.append(Event(name, numbers))
             else:
@@ -87,72 +96,105 @@ class Trace:
         return None
 
 
-def _flow_name(packet: int) -> str:
-    return "AaBb"[packet // 8]
+class Legend:
+    """Says what a run's numbers stand for, with a Promela application.  A step
+    whose message it calls None is not drawn."""
+
+    def switch(self, node: int) -> str:
+        return f"s{node + 1}"
+
+    def packet(self, packet: int) -> str:
+        return f"{'AaBb'[packet // 8]}{packet % 8 + 1}"
+
+    def version(self, command: int) -> int:
+        return command // 4
+
+    def request(self, numbers: tuple[int, ...]) -> str | None:
+        kind, _, packet, port, its_set, command = numbers
+        output = {TABLE: "table", FLOOD: "flood"}.get(port, f"port {port}")
+        text = (f"flow-mod {self.packet(packet)[0]} to {output}"
+                if kind == FLOW_MOD
+                else f"packet-out {self.packet(packet)} to {output}"
+                if kind == PACKET_OUT else "barrier")
+        if its_set:
+            text += f", set {its_set // 4} of size {its_set % 4}"
+        return text + ", encap" * (command > 0)
+
+    def report(self, kind: int, number: int) -> str | None:
+        return (f"packet-in {self.packet(number)}" if kind == PACKET_IN
+                else "barrier reply")
+
+    def exception(self, number: int) -> str:
+        raise NotImplementedError("Promela has no exceptions")
+
+    def notes(self, run: Trace) -> str:
+        return "A1 is the first packet of flow A, and a1 the first reply."
 
 
-def _packet_name(packet: int) -> str:
-    return f"{_flow_name(packet)}{packet % 8 + 1}"
+def _describe_cause(trace: Trace, legend: Legend,
+                    cause: Event) -> tuple[int, int, str | None]:
+    """Returns the nodes at both ends of its arrow, and its text.  The
+    controller is node -1."""
+    name, numbers = cause
+    if name in ("take", "lose"):
+        target, port, packet, command = numbers
+        return trace.links[target, port][0], target, (
+            legend.packet(packet) + " is lost" * (name == "lose")
+            + (f", with a command for set {legend.version(command)}"
+               if command else ""))
+    elif name == "obey":
+        return -1, numbers[0], legend.request(numbers[1:])
+    elif name == "hear":
+        return numbers[0], -1, legend.report(*numbers[1:])
+    elif name == "expire":
+        return numbers[0], numbers[0], ("timeout" if numbers[1]
+                                        else "grace is over")
+    elif name == "age":
+        return numbers[0], numbers[0], "entries expire"
+    elif name == "move":
+        replier = trace.n_switches + 1
+        return replier, replier, "moves to another port"
+    return -1, -1, "changes a route" if name == "update" else None
 
 
-def _describe_message(kind: int, _: int, packet: int, port: int, its_set: int,
-                      command: int) -> str:
-    output = {TABLE: "table", FLOOD: "flood"}.get(port, f"port {port}")
-    text = (f"flow-mod {_flow_name(packet)} to {output}" if kind == FLOW_MOD
-            else f"packet-out {_packet_name(packet)} to {output}"
-            if kind == PACKET_OUT else "barrier")
-    if its_set:
-        text += f", set {its_set // 4} of size {its_set % 4}"
-    return text + ", encap" * (command > 0)
+def _rows(trace: Trace, legend: Legend) -> Iterator[tuple[int, int, str]]:
+    verbs = {"put": ("sends", 2), "ask": ("asks about", 2),
+             "hold": ("holds", 1)}
+    for number, step in enumerate(trace.steps):
+        source, target, text = _describe_cause(trace, legend, step.cause)
+        results = [f"{verbs[name][0]} {legend.packet(numbers[verbs[name][1]])}"
+                   if name in verbs else "reaches its limit" if name == "limit"
+                   else "a handler raises an exception"
+                   for name, numbers in step.effects
+                   if name not in ("report", "tell")]
+        if number < (trace.n_lead_in or 0):
+            if text and text.startswith("flow-mod"):
+                yield source, target, text
+        elif text or (results and step.cause.name == "hear"):
+            yield source, target, (text or "connects") + (
+                ": " + ", ".join(dict.fromkeys(results)) if results else "")
 
 
-def _rows(trace: Trace) -> Iterator[tuple[int, int, str]]:
-    """Yields, for each step, the nodes at both ends of its arrow, and its
-    text.  The controller is node -1."""
-    replier = trace.n_switches + 1
-    for (name, numbers), effects in ((step.cause, step.effects)
-                                     for step in trace.steps):
-        if name in ("take", "lose"):
-            target, port, packet, command = numbers
-            source = trace.links[target, port][0]
-            text = (_packet_name(packet) + " is lost" * (name == "lose")
-                    + f", with a command for set {command // 4}"
-                    * (command > 0))
-        elif name == "obey":
-            source, target = -1, numbers[0]
-            text = _describe_message(*numbers[1:])
-        elif name == "hear":
-            source, target = numbers[0], -1
-            text = (f"packet-in {_packet_name(numbers[2])}"
-                    if numbers[1] == PACKET_IN else "barrier reply")
-        elif name == "expire":
-            source = target = numbers[0]
-            text = "timeout" if numbers[1] else "grace is over"
-        elif name == "move":
-            source, target, text = replier, replier, "moves to another port"
-        elif name == "update":
-            source, target, text = -1, -1, "changes a route"
-        else:
-            continue
-
-        verbs = {"put": ("sends", 2), "ask": ("asks about", 2),
-                 "hold": ("holds", 1)}
-        results = [f"{verbs[name][0]} {_packet_name(numbers[verbs[name][1]])}"
-                   if name in verbs else "reaches its limit"
-                   for name, numbers in effects]
-        yield source, target, text + (": " + ", ".join(dict.fromkeys(results))
-                                      if results else "")
+def explain(trace: Trace, legend: Legend) -> str:
+    """Returns the property that a counterexample breaks, and how."""
+    reason = f"{trace.violation}: {PROPERTIES[str(trace.violation)]}"
+    if trace.violation == "no-exception":
+        reason += " " + legend.exception(*trace.steps[-1].effects[-1].numbers)
+    elif race := trace.race():
+        reason += f", as {_RACES[race]} (race {race})"
+    return reason
 
 
-def chart(trace: Trace) -> str:
+def chart(trace: Trace, legend: Legend = Legend()) -> str:
     """Returns a message sequence chart.  An arrow is drawn when it arrives."""
     n = trace.n_switches
     nodes = [n, *range(n), n + 1, -1]
-    names = ["sender", *(f"s{i + 1}" for i in range(n)), "replier", "control"]
+    names = ["sender", *(legend.switch(node)[:8] for node in range(n)),
+             "replier", "control"]
     width = 9
 
     lines = ["".join(name.center(width) for name in names).rstrip()]
-    for source, target, text in _rows(trace):
+    for source, target, text in _rows(trace, legend):
         line = list("|".center(width) * len(nodes))
         start, end = (nodes.index(node) * width + width // 2
                       for node in (source, target))
@@ -165,5 +207,5 @@ def chart(trace: Trace) -> str:
         elif start > end:
             line[end + 1] = "<"
         lines.append("".join(line) + text)
-    lines.append("\nA1 is the first packet of flow A, and a1 the first reply.")
+    lines.append("\n" + legend.notes(trace))
     return "\n".join(lines)

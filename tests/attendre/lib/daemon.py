@@ -18,7 +18,7 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from attendre_lab.daemons import Daemons
+from attendre.daemons import Daemons
 
 
 class Daemon(Daemons):

@@ -25,7 +25,7 @@ import os
 import struct
 
 import openflow as of
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from connection import Connection, JsonRpc, Loop, take_frame, unix_socket
 
 

@@ -35,7 +35,7 @@ from mininet.node import OVSSwitch, Switch
 from mininet.topo import LinearTopo, Topo
 
 from attendre.mininet import AttendreController, AttendreSwitch
-from attendre_lab.daemons import Daemons, run
+from attendre.daemons import Daemons, run
 from attendre_lab.linux import network_namespace
 
 TREE = Path(__file__).absolute().parents[3]

@@ -23,7 +23,7 @@ import traceback
 from contextlib import ExitStack
 from pathlib import Path
 
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from connection import unix_socket
 from daemon import Daemon
 from harness import ethernet, ipv4, parse_counters, udp

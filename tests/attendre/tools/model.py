@@ -22,8 +22,10 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-MANUAL = Path(__file__).resolve().parents[3] / "docs" / "model.md"
-RACES = "--waive=one-packet-in,order"
+import python_cases
+from python_cases import HERE, RACES, REPLAYED
+
+DOCS = HERE.parents[2] / "docs"
 STATUS = {"pass": 0, "error": 1, "fail": 2, "incomplete": 3}
 
 # Arguments, verdict, and a part of the output.
@@ -62,13 +64,14 @@ CASES = [
     ("missing.pml attendre 1 1", "error", "No such file"),
     ("energy attendre 1 1", "error", "at least 2 hops"),
     ("learning attendre 9 1", "error", "from 1 to 8"),
-]
+] + python_cases.CASES
 
 
 def write_files(directory):
     """They are the manual's examples, as from Windows, and broken copies."""
     application, its_property = re.findall(r"```promela\n(.*?)```",
-                                           MANUAL.read_text(), re.S)
+                                           (DOCS / "promela.md").read_text(),
+                                           re.S)
     answer = re.search(r"packet_out\(.*\)", application)[0]
     for name, text in {
             "hop-by-hop": application,
@@ -85,29 +88,39 @@ def write_files(directory):
 
 def run_case(directory, arguments, verdict, text):
     """Returns what went wrong, if anything."""
-    done = subprocess.run(["ovs-attendre", "verify", *arguments.split()],
+    words = arguments.split()
+    program = ([sys.executable, "-B", HERE / "random-runs.py"]
+               if "random" in words else ["ovs-attendre", "verify"])
+    settings = [word for word in words if word.startswith("MODE=")]
+    words = [word for word in words if word not in ("random", *settings)]
+    done = subprocess.run(["env", *settings, *program, *words],
                           cwd=directory, text=True, timeout=600,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     if (done.returncode != STATUS[verdict] or text not in done.stdout
-            or (verdict != "error"
-                and f"verdict: {verdict}" not in done.stdout)
-            or (verdict == "fail" and "sender" not in done.stdout)):
+            or (verdict != "error" and not done.stdout.splitlines()[-1]
+                .startswith(f"verdict: {verdict}"))
+            or (verdict == "fail" and "sender" not in done.stdout)
+            or (verdict == "fail" and "--replay" in words
+                and REPLAYED not in done.stdout)):
         return f"{done.stdout}\nExpected {verdict}, with '{text}'."
 
 
-def main():
+def main(part=""):
+    """Runs the cases that have 'part' in their arguments."""
+    cases = [case for case in CASES if re.search(part, case[0])]
     n_failed = 0
     with tempfile.TemporaryDirectory() as directory, \
             ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         write_files(directory)
-        problems = pool.map(lambda case: run_case(directory, *case), CASES)
-        for number, (case, problem) in enumerate(zip(CASES, problems), 1):
+        python_cases.write_files(directory, (DOCS / "model.md").read_text())
+        problems = pool.map(lambda case: run_case(directory, *case), cases)
+        for number, (case, problem) in enumerate(zip(cases, problems), 1):
             print(f"{number:3}: {case[0] + ' - ' + case[1]:66}",
                   f"FAILED\n{problem}" if problem else "ok", flush=True)
             n_failed += bool(problem)
-    print(f"{len(CASES) - n_failed} passed, {n_failed} failed")
+    print(f"{len(cases) - n_failed} passed, {n_failed} failed")
     return bool(n_failed)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

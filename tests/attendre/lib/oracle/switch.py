@@ -32,7 +32,7 @@ import subprocess
 import time
 
 import openflow as of
-from attendre_lab.daemons import run
+from attendre.daemons import run
 from connection import PATIENCE, Channel, Died, JsonRpc, Stuck
 from daemon import Daemon
 
