@@ -92,7 +92,7 @@ def by_gap(results, cases):
     yield (f"set multiplot layout 2,{-(-len(firsts) // 2)} title "
            "'SYN round trip, 80th percentile: median and range of the runs'")
     yield "set logscale x 2; set logscale y; set grid; set xrange [0.8:40]"
-    yield "set xlabel 'gap (ms)'; set ylabel 'ms'; set yrange [1:2000]"
+    yield "set xlabel 'gap (ms)'; set ylabel 'ms'; set yrange [0.5:2000]"
     for first in firsts:
         yield "set title '{}, {}, {} hops'".format(*first)
         yield from plot("using 1:2:3:4 with yerrorlines pt 7 ps 0.4", {
