@@ -31,7 +31,7 @@ OWN = [
     ("apps/learning_switch.py openflow 1 2 --waive=one-packet-in --replay",
      "fail", "order: "),
     (f"apps/learning_switch.py openflow 2 2 {RACES}", "pass", ""),
-    ("apps/path_installer.py attendre 2 2 --waive=order", "pass", ""),
+    ("apps/path_installer.py attendre 2 2", "pass", ""),
     ("MODE=attendre apps/route_flow.py attendre 6 2", "pass", ""),
     ("MODE=barrier apps/route_flow.py openflow 3 1", "pass", ""),
     ("MODE=openflow apps/route_flow.py openflow 2 2", "fail", "(race 1)"),
@@ -49,7 +49,8 @@ RIGHT = [(arguments, "pass", "") for arguments in (
     "WaitsForBarriers.py attendre 3 2",
     "Sets.py attendre 3 2 --threads",
     "Tags.py openflow 2 2",
-    "Learning.py attendre 1 2 --topology=tree.dot")]
+    "Learning.py attendre 1 2 --topology=tree.dot",
+    "Sets.py attendre 1 2 --topology=hostless.dot")]
 
 FAULTY = [(f"{arguments} --replay", "fail", text) for arguments, text in (
     ("ForgetsFirstPacket.py attendre 2 2", "no-loss: "),
@@ -76,7 +77,11 @@ UNMODELLED = [(f"{name}.py attendre 1 1", "incomplete", text)
     ("HasGenerator", "a generator"), ("UsesGroup", "the action group, at ap"),
     ("AsksForCounters", "OFPFlowStatsRequest"))] + [
     (f"MODE=openflow apps/route_flow.py openflow 4 3 {RACES} --memory=320",
-     "incomplete", "--memory")]
+     "incomplete", "--memory"),
+
+    # The real switch does not have the model's seeded fault.
+    ("Sets.py attendre 2 1 --fault=dead-encap --replay", "incomplete",
+     "with a command, where the model has")]
 
 REFUSED = [(arguments, "error", text) for arguments, text in (
     ("misspelt.py attendre 1 1", "misspelt.py:2: "),
@@ -118,6 +123,7 @@ def write_files(directory, manual):
         "ring.dot": ring,
         "tree.dot": 'graph { s7 [label="]"]; h1 -- s7:40; "s7" -- s2 -- h2\n'
                     "s7 -- s3 -- h3 }",
+        "hostless.dot": "graph { s1:2 -- s2:1 }",
         "twice.dot": "graph {\nsender -- s1:1\ns1:1 -- replier\n}"})
     for name, text in files.items():
         Path(directory, name).write_text(text)

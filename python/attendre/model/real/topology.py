@@ -48,6 +48,9 @@ class Topology:
         self.names = sorted(
             {end.name for end in ends if not _is_host(end.name)},
             key=lambda name: (len(name), name))
+        if self.names and not any(_is_host(end.name) for end in ends):
+            links = [*links, (End("sender", None), End(self.names[0], None)),
+                     (End(self.names[-1], None), End("replier", None))]
         self.sender, self.replier = len(self.names), len(self.names) + 1
         if len(self.names) > MAX_SWITCHES:
             self._fail(None, f"there are over {MAX_SWITCHES} switches")
@@ -162,7 +165,10 @@ class _Parser:
     def _take_end(self) -> End:
         number = self._line
         name = self._take_name()
-        if not self._take(":"):
+        if ":" in name:
+            raise Error(f"{self._name}:{number}: write the port after the "
+                        "quotes")
+        elif not self._take(":"):
             return End(name, None, number)
         if not (re.fullmatch("[0-9]{1,5}", self._text)
                 and 0 < int(self._text) <= _MAX_PORT_NUMBER):
