@@ -51,6 +51,13 @@ FUZZED = $(filter $(addprefix $(OUT)/,lib/attendre/% ofproto/attendre/% \
 asan_FUZZED_FLAGS = -O1 -fsanitize=fuzzer-no-link
 $(FUZZED): OBJECT_FLAGS = $($(SANITIZER)_FUZZED_FLAGS)
 
+# A thread ends an RCU period with a plain store, just after it has read a seq.
+# TSan sees that as ordered only if the read synchronizes both ways, as it does
+# in Open vSwitch 3.1, where it takes a lock.
+../tsan/lib/seq.o: OBJECT_FLAGS = \
+	'-D__c11_atomic_load(P,O)=__c11_atomic_fetch_add(P,0,__ATOMIC_ACQ_REL)' \
+	'-D__c11_atomic_store(P,N,O)=__c11_atomic_exchange(P,N,__ATOMIC_ACQ_REL)'
+
 $(OUT)/%.o: %.c $(OUT)/config.h
 	@echo '  CC       $@'
 	@test -d $(@D) || mkdir -p $(@D)
