@@ -60,8 +60,9 @@ def run_pan(directory: Path, options: list[str], adviser: Adviser | None,
         assert pan.stdout
         try:
             while time.monotonic() < deadline:
-                ready = select.select([ours, pan.stdout], [], [], 1)[0]
-                if adviser and ours in ready:
+                ready = select.select([ours.fileno(), pan.stdout.fileno()],
+                                      [], [], 1)[0]
+                if adviser and ours.fileno() in ready:
                     question = tuple(array("i", ours.recv(1 << 12))[1:])
                     if report and adviser.is_full():
                         pan.send_signal(signal.SIGINT)
@@ -69,7 +70,7 @@ def run_pan(directory: Path, options: list[str], adviser: Adviser | None,
                         continue
                     answer = adviser.answer(question)
                     ours.send(array("i", [len(answer), *answer]))
-                elif pan.stdout in ready:
+                elif pan.stdout.fileno() in ready:
                     data = pan.stdout.read(1 << 16)
                     if not data:
                         break

@@ -523,6 +523,15 @@ def passed_table_that_missed(br):
 
 
 @case
+def passed_entry_added_again_is_no_change(br):
+    """The entry in between leaves other bytes where the value's padding is."""
+    entry = "priority=1,actions=set_field:1->reg0,output:4,goto_table:1"
+    br.start(entry, miss(1))
+    br.edit(f"table=9,actions=set_field:0x{'a5' * 16}->xxreg0", entry, FORWARD)
+    br.check(RESUME, [2, 4], [2, 4], before=[4])
+
+
+@case
 def passed_output_is_not_repeated(br):
     br.start("priority=1,actions=output:4,goto_table:1", miss(1))
     br.edit("priority=9,udp,actions=output:4,output:3", FORWARD)

@@ -41,6 +41,10 @@ class Allowance:
     again: collections.Counter = dataclasses.field(
         default_factory=collections.Counter)
 
+    # How often each group had counted a held packet when a change reset it.
+    reset: collections.Counter = dataclasses.field(
+        default_factory=collections.Counter)
+
     def count_again(self, cookies, groups):
         self.again.update(("entry", cookie) for cookie in cookies)
         self.again.update(("group", group) for group in groups)
@@ -62,6 +66,7 @@ def differences(ours, stock, allowance):
             above = size * allowance.again[kind, number]
             below = (stock[key] if kind == "entry"
                      and number in allowance.vanished else size * n_policed)
+            below += size * allowance.reset[kind, number]
         elif unit.endswith("bytes"):
             below = above = allowance.tag_bytes * allowance.repeats
 

@@ -373,6 +373,11 @@ class Judge:
                     allowance.count_again(way.own_cookies, [])
                 if self.is_sent_up(packet) and packet in self.find_orphans():
                     allowance.vanished.update(way.own_cookies)
+                allowance.reset.update(
+                    ("group", group) for group in way.groups
+                    if any(getattr(step, "command", "") == "mod-group"
+                           and step.text.startswith(f"group_id={group},")
+                           for step in self.steps[stay.start:stay.end]))
                 if self.has_changed(packet, stay):
                     for old in self.old_ways(packet, stay):
                         allowance.count_again(old.cookies, old.groups)
