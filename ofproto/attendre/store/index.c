@@ -257,8 +257,8 @@ make_terms(const struct minimatch *match, struct term *terms)
     return n;
 }
 
-/* This and the next go from the last field to the first, since flows differ
- * the most in their ports and addresses. */
+/* This and block_filter() go from the last field to the first, since flows
+ * differ the most in their ports and addresses. */
 static bool
 summary_fits(const struct attendre_summary *summary, const struct term *terms,
              size_t n)
@@ -272,6 +272,22 @@ summary_fits(const struct attendre_summary *summary, const struct term *terms,
         }
     }
     return true;
+}
+
+static bool
+summary_fits_clause(const struct attendre_summary *summary,
+                    const struct hmapx *clause)
+{
+    const struct hmapx_node *node;
+
+    HMAPX_FOR_EACH (node, clause) {
+        struct term terms[FLOW_U64S];
+
+        if (summary_fits(summary, terms, make_terms(node->data, terms))) {
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Takes from 'slots' those that do not fit the 'n' 'terms'.  Returns false,
@@ -376,6 +392,13 @@ attendre_index_search(const struct attendre_index *index,
     n = 1 + make_terms(query->match, &terms[1]);
     if (!summary_fits(&index->summary, terms, n)) {
         return;
+    }
+
+    /* An entry that matches only on "conj_id" fits every block. */
+    for (size_t i = 0; i < query->n_clauses; i++) {
+        if (!summary_fits_clause(&index->summary, query->clauses[i])) {
+            return;
+        }
     }
 
     for (size_t i = 0; i < index->n_blocks; i++) {
