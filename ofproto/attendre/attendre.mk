@@ -23,6 +23,14 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre/bridge/report.h \
 	ofproto/attendre/bridge/run.c \
 	ofproto/attendre/bridge/run.h \
+	ofproto/attendre/bridge/stale.c \
+	ofproto/attendre/bridge/stale.h \
+	ofproto/attendre/cache/cache.c \
+	ofproto/attendre/cache/cache.h \
+	ofproto/attendre/cache/lookups.c \
+	ofproto/attendre/cache/lookups.h \
+	ofproto/attendre/cache/notes.c \
+	ofproto/attendre/cache/notes.h \
 	ofproto/attendre/core/admit.c \
 	ofproto/attendre/core/admit.h \
 	ofproto/attendre/core/algorithms.c \
@@ -52,8 +60,6 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre/core/state.h \
 	ofproto/attendre/core/transitions.c \
 	ofproto/attendre/core/transitions.h \
-	ofproto/attendre/datapath/cache.c \
-	ofproto/attendre/datapath/cache.h \
 	ofproto/attendre/datapath/commands.c \
 	ofproto/attendre/datapath/commands.h \
 	ofproto/attendre/datapath/deliveries.c \
@@ -80,11 +86,13 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre/datapath/shortcut.h \
 	ofproto/attendre/extensions/connections.h \
 	ofproto/attendre/extensions/connections.inc \
+	ofproto/attendre/extensions/suspects.inc \
 	ofproto/attendre/extensions/udpif.h \
 	ofproto/attendre/extensions/udpif.inc \
 	ofproto/attendre/hooks/connmgr.inc \
 	ofproto/attendre/hooks/handler.inc \
 	ofproto/attendre/hooks/hooks.h \
+	ofproto/attendre/hooks/revalidator.inc \
 	ofproto/attendre/hooks/upcall.inc \
 	ofproto/attendre/hooks/xlate-commands.inc \
 	ofproto/attendre/hooks/xlate-gates.inc \

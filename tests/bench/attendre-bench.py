@@ -52,8 +52,9 @@ EXPERIMENTS = {
     "reroute": bench_updates.plan_reroute,
 }
 
-Scale = namedtuple("Scale", """n_runs n_long_runs seconds n_cases n_counted
-    n_bisections n_probes n_flow_mods n_holds n_connections hops gaps
+Scale = namedtuple("Scale", """n_runs n_long_runs seconds long_seconds
+    n_established n_cases n_counted n_bisections
+    n_probes n_flow_mods n_holds n_connections hops gaps
     barrier_cases n_path_pairs drain_ms answer_delays_ms meter_bursts
     tcp_filter""", defaults=[""])
 FULL = Scale(n_runs=5, n_long_runs=3, seconds=2, n_cases=5, n_counted=500000,
@@ -61,12 +62,14 @@ FULL = Scale(n_runs=5, n_long_runs=3, seconds=2, n_cases=5, n_counted=500000,
              n_connections=1000, hops=(2, 3, 4), gaps=(1, 2, 4, 8, 16, 32),
              barrier_cases=((1000, 300), (100000, 30)), n_path_pairs=50,
              drain_ms=20, answer_delays_ms=(5, 20, 100),
-             meter_bursts=(10, 50, None))
+             meter_bursts=(10, 50, None), long_seconds=60,
+             n_established=100000)
 QUICK = Scale(n_runs=1, n_long_runs=1, seconds=0.5, n_cases=2, n_counted=50000,
               n_bisections=0, n_probes=20, n_flow_mods=10000, n_holds=6000,
               n_connections=30, hops=(3,), gaps=(1, 32),
               barrier_cases=((1000, 30),), n_path_pairs=2, drain_ms=200,
-              answer_delays_ms=(20,), meter_bursts=(10, None))
+              answer_delays_ms=(20,), meter_bursts=(10, None),
+              long_seconds=1, n_established=3000)
 
 
 class Progress:

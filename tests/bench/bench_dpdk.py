@@ -20,6 +20,8 @@ import os
 import subprocess
 from contextlib import contextmanager
 
+import openflow as of
+from connection import Channel
 from harness import vsctl
 from attendre.daemons import run
 from bench_lab import Failure, parse_results, spare_core
@@ -27,6 +29,7 @@ from bench_lab import Failure, parse_results, spare_core
 EAL = "--no-huge --legacy-mem --no-pci --no-shconf --no-telemetry"
 SOURCE, SINK, EAST, WEST = 1, 2, 3, 4
 SINK_MAC = "50:54:00:00:00:02"
+BARRIER_REPLY = 21
 
 
 def memif(number, role):
@@ -57,16 +60,24 @@ def add_port(bridge, number, devargs, *settings):
         raise Failure(f"{name}: {error}")
 
 
+def flow_match(number):
+    """Returns the match for a flow of the generator's."""
+    return {"eth_src": 0x505400000001, "eth_dst": 0x505400000002,
+            "eth_type": 0x800, "ip_src": 0x0a000001, "ip_dst": 0x0a000002,
+            "ip_proto": 17, "udp_src": 10000 + number % 50000,
+            "udp_dst": 10000 + number // 50000}
+
+
 class Line:
-    """Bridges in a line from the generator's source to its sink, under the
-    reference controller."""
+    """Bridges in a line from the generator's source to its sink."""
 
     # The main thread and the PMD thread both send.  By default each has its
     # own queue, and nothing keeps order between two queues.
     STEERING = "other_config:tx-steering=hash"
 
-    def __init__(self, lab, switch, n_hops, *controller_options):
-        self.switch = switch
+    def __init__(self, lab, switch, n_hops):
+        self.lab, self.switch = lab, switch
+        self.n_flows = 0        # That the generator has sent.
         self.bridges = [f"s{n + 1}" for n in range(n_hops)]
         for bridge in self.bridges:
             switch.add_bridge(bridge, lab.on)
@@ -79,12 +90,12 @@ class Line:
                          "options:n_rxq=2", "other_config:attendre-peer=true")
 
         self.start_generator()
-        switch.spawn("controller", "ovs-attendre-controller",
-                     "--mode=" + ("attendre" if lab.on else "openflow"),
-                     "--unixctl=controller.ctl", "--lldp-interval=500",
-                     *controller_options, "punix:controller.sock")
-        switch.wait_until("the controller",
-                          (switch.directory / "controller.sock").exists)
+
+    def start_controller(self, *command):
+        self.switch.spawn("controller", *command, "punix:controller.sock")
+        self.switch.wait_until(
+            "the controller",
+            (self.switch.directory / "controller.sock").exists)
         for bridge in self.bridges:
             vsctl(f"set-controller {bridge} unix:controller.sock")
 
@@ -100,10 +111,6 @@ class Line:
         self.switch.cleanup.callback(self.generator.communicate)
         self.switch.cleanup.callback(self.generator.kill)
 
-    def ask(self, command):
-        return run("ovs-appctl", "-t",
-                   str(self.switch.directory / "controller.ctl"), command)
-
     def order(self, order):
         print(order, file=self.generator.stdin, flush=True)
 
@@ -113,25 +120,98 @@ class Line:
             raise Failure("the generator ended")
         return dict(parse_results(line))
 
-    def is_ready(self):
+    def send(self, rate, n_flows, n_packets):
+        """Starts new flows.  result() waits for their end."""
+        self.order(f"send {rate} {n_flows} {n_packets}")
+        self.n_flows += n_flows
+
+    def greet(self):
         self.order("greet")
         self.result()
+
+    def add_entries(self, n_flows, cookie=0):
+        """Gives the next flows their entries at every hop, ahead of time."""
+        for bridge in self.bridges:
+            match = {"in_port": SOURCE if bridge == self.bridges[0] else WEST}
+            output = of.output(of.OF13,
+                               SINK if bridge == self.bridges[-1] else EAST)
+            channel = Channel(f"{bridge}.mgmt")
+            with channel.sock:
+                channel.write(b"".join([
+                    of.message(of.OF13, of.HELLO),
+                    *(of.flow_mod(of.OF13, match | flow_match(number), output,
+                                  priority=100, cookie=cookie)
+                      for number in range(self.n_flows,
+                                          self.n_flows + n_flows)),
+                    of.message(of.OF13, of.BARRIER_REQUEST[of.OF13])]))
+                while (kind := channel.read()[1]) != BARRIER_REPLY:
+                    if kind == of.ERROR:
+                        raise Failure(f"{bridge} refused an entry")
+
+    def count(self):
+        """Returns something that changes while flows are being set up."""
+        return [run("ovs-ofctl", "dump-aggregate", bridge).split()[-1]
+                for bridge in self.bridges]
+
+    def is_ready(self):
+        return True
+
+    def catch_up(self):
+        counts = [None]
+
+        def is_quiet():
+            counts.append(self.count())
+            return counts[-3:] == counts[-1:] * 3
+
+        self.switch.wait_until("the controller to catch up", is_quiet)
+
+    def reset(self):
+        """Waits out any backlog, and deletes the flows that were set up."""
+        self.catch_up()
+        for bridge in self.bridges:
+            run("ovs-ofctl", "del-flows", bridge, f"udp,dl_dst={SINK_MAC}")
+        self.switch.network.flush_cache()
+        self.switch.wait_until("the sink to be found", self.is_ready)
+
+
+class ReferenceLine(Line):
+    """One under ovs-attendre-controller."""
+
+    def __init__(self, lab, switch, n_hops, *options):
+        super().__init__(lab, switch, n_hops)
+        self.start_controller(
+            "ovs-attendre-controller",
+            "--mode=" + ("attendre" if lab.on else "openflow"),
+            "--unixctl=controller.ctl", "--lldp-interval=500", *options)
+
+    def ask(self, command):
+        return run("ovs-appctl", "-t",
+                   str(self.switch.directory / "controller.ctl"), command)
+
+    def count(self):
+        return self.ask("counters").split("packet-ins-lldp")[0]
+
+    def is_ready(self):
+        self.greet()
         switches = self.ask("switches")
         return (switches.count("settling=0") == len(self.bridges)
                 and self.ask("links").count("->") == 2 * len(self.bridges) - 2
                 and f":{SOURCE} edge" in self.ask("ports")
                 and SINK_MAC in self.ask("hosts"))
 
-    def reset(self):
-        """Waits out any backlog, and deletes the flows that were set up."""
-        counts = [None]
 
-        def is_quiet():
-            counts.append(self.ask("counters").split("packet-ins-lldp")[0])
-            return len(set(counts[-3:])) == 1
+class LearningLine(Line):
+    """One under ovs-testcontroller, which every hop has to ask."""
 
-        self.switch.wait_until("the controller to catch up", is_quiet)
-        for bridge in self.bridges:
-            run("ovs-ofctl", "del-flows", bridge, f"udp,dl_dst={SINK_MAC}")
-        self.switch.network.flush_cache()
-        self.switch.wait_until("discovery", self.is_ready)
+    def __init__(self, lab, switch, n_hops):
+        super().__init__(lab, switch, n_hops)
+        self.start_controller("ovs-testcontroller", "--unixctl=controller.ctl")
+
+    def is_ready(self):
+        """It makes an entry only for a destination that it has learned."""
+        self.greet()
+        self.send(1, 1, 1)
+        self.result()
+        return all(f"dl_dst={SINK_MAC}" in run("ovs-ofctl", "dump-flows",
+                                               bridge)
+                   for bridge in self.bridges)

@@ -25,7 +25,7 @@ from pathlib import Path
 
 import harness
 from attendre.daemons import run
-from bench_dpdk import Line, add_port, dpdk_switch
+from bench_dpdk import ReferenceLine, add_port, dpdk_switch
 from bench_lab import Failure, alternate, check_order
 
 IN, OUT = 11, 12
@@ -102,7 +102,8 @@ def measure_throughput(scale, lab):
     margin = scale.seconds / 8
     n_new_flows = round(NEW_FLOW_RATE * (scale.seconds + 2 * margin))
     with dpdk_switch(lab) as switch:
-        line = Line(lab, switch, 1, f"--delay=1:{CONTROLLER_DELAY_MS}")
+        line = ReferenceLine(lab, switch, 1,
+                             f"--delay=1:{CONTROLLER_DELAY_MS}")
         for case in CASES[:scale.n_cases]:
             lab.progress(case)
             with established(switch, case):
@@ -113,8 +114,7 @@ def measure_throughput(scale, lab):
                 if case.driver == "null":
                     continue    # It would receive the new flows' old mbufs.
 
-                line.order(f"send {NEW_FLOW_RATE} {n_new_flows} "
-                           f"{NEW_FLOW_PACKETS}")
+                line.send(NEW_FLOW_RATE, n_new_flows, NEW_FLOW_PACKETS)
                 time.sleep(margin)
                 yield case, "busy-mpps", mpps(switch, scale.seconds)
                 tally = line.result()

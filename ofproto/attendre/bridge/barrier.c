@@ -19,7 +19,6 @@
 #include "barrier.h"
 
 #include "coverage.h"
-#include "ofproto/attendre/datapath/cache.h"
 #include "ofproto/attendre/extensions/connections.h"
 #include "ofproto/attendre/extensions/udpif.h"
 #include "ofproto/ofproto-dpif.h"
@@ -28,6 +27,11 @@
 #include "seq.h"
 
 COVERAGE_DEFINE(attendre_barrier_sync);
+
+/* The most suspects to check as a barrier comes, and in each later turn of the
+ * main loop. */
+#define FIRST_SLICE 16
+#define SLICE 512
 
 /* Grace periods end in the order in which they began.  These outlive the
  * bridges, as a callback can. */
@@ -63,6 +67,16 @@ has_ended(uint64_t grace_period)
     return n_ended >= grace_period;
 }
 
+static void
+begin_check(struct attendre_barriers *b)
+{
+    b->check = (struct attendre_check) {
+        .generation = attendre_cache_begin_generation(),
+        .urgency = ATTENDRE_IDLE,
+        .awaits_pending = true,
+    };
+}
+
 /* Returns the number of the sync that a barrier, received now, has to wait
  * for, or 0 if there is none. */
 uint64_t
@@ -73,59 +87,71 @@ attendre_barrier_received(struct attendre_barriers *b,
 
     if (!b->enabled) {
         return 0;
-    } else if (!backer->need_revalidate
+    } else if (b->phase == ATTENDRE_SYNC_NONE && !backer->need_revalidate
                && udpif_reval_seq(backer->udpif) == b->reval_seq) {
-        /* Nothing has changed since the last sync began. */
-        return b->phase == ATTENDRE_SYNC_NONE ? 0 : b->n_syncs;
+        begin_check(b);
+        if (udpif_check_suspects(backer->udpif, &b->check, FIRST_SLICE)) {
+            return 0;
+        }
     }
 
     b->sync_wanted = true;
     return b->n_syncs + 1;
 }
 
+static void
+begin_sync(struct attendre_barriers *b, struct udpif *udpif)
+{
+    uint64_t reval_seq = udpif_reval_seq(udpif);
+
+    COVERAGE_INC(attendre_barrier_sync);
+    b->sync_wanted = false;
+    b->n_syncs++;
+
+    /* A handler can put an installation off for longer than RCU waits, but
+     * then it sees the check's new generation. */
+    begin_check(b);
+    if (reval_seq == b->reval_seq) {
+        b->phase = ATTENDRE_SYNC_CHECK;
+    } else {
+        b->phase = ATTENDRE_SYNC_GRACE;
+        b->reval_seq = reval_seq;
+        b->grace_period = begin_grace_period();
+    }
+}
+
 /* Between a barrier and this call, the datapath's type_run() shows the changes
- * to translation, and advances the udpif's 'reval_seq'. */
+ * to translation, and advances the udpif's 'reval_seq' for any sweep. */
 void
 attendre_barriers_run(struct attendre_barriers *b,
                       struct ofproto_dpif *ofproto)
 {
     struct udpif *udpif = ofproto->backer->udpif;
 
-    if (b->phase == ATTENDRE_SYNC_BEFORE && has_ended(b->grace_period)) {
-        b->phase = ATTENDRE_SYNC_PASS;
-        b->position = 0;
+    if (b->phase == ATTENDRE_SYNC_NONE && b->sync_wanted) {
+        begin_sync(b, udpif);
     }
-    if (b->phase == ATTENDRE_SYNC_PASS
-        && udpif_sync_some(udpif, b->reval_seq, &b->position)) {
-        b->phase = ATTENDRE_SYNC_AFTER;
-        b->grace_period = begin_grace_period();
+    if (b->phase == ATTENDRE_SYNC_GRACE && has_ended(b->grace_period)) {
+        b->phase = ATTENDRE_SYNC_CHECK;
+        udpif_suspect_older(udpif, b->reval_seq);
+        begin_check(b);
     }
-    if (b->phase == ATTENDRE_SYNC_AFTER && has_ended(b->grace_period)) {
+    if (b->phase == ATTENDRE_SYNC_CHECK
+        && udpif_check_suspects(udpif, &b->check, SLICE)) {
         b->phase = ATTENDRE_SYNC_NONE;
         connmgr_answer_barriers(ofproto->up.connmgr, b->n_syncs);
-    }
-    if (b->phase == ATTENDRE_SYNC_NONE && b->sync_wanted) {
-        COVERAGE_INC(attendre_barrier_sync);
-        b->phase = ATTENDRE_SYNC_BEFORE;
-        b->sync_wanted = false;
-        b->n_syncs++;
-        b->reval_seq = udpif_reval_seq(udpif);
-
-        /* A handler can put an installation off for longer than RCU waits. */
-        attendre_cache_suspect_pending();
-        b->grace_period = begin_grace_period();
     }
 }
 
 void
 attendre_barriers_wait(const struct attendre_barriers *b)
 {
-    if (b->phase == ATTENDRE_SYNC_BEFORE || b->phase == ATTENDRE_SYNC_AFTER) {
+    if (b->phase == ATTENDRE_SYNC_GRACE) {
         seq_wait(grace_seq, seq_read(grace_seq));
         if (has_ended(b->grace_period)) {
             poll_immediate_wake();
         }
-    } else if (b->phase == ATTENDRE_SYNC_PASS || b->sync_wanted) {
+    } else if (b->phase == ATTENDRE_SYNC_CHECK || b->sync_wanted) {
         poll_immediate_wake();
     }
 }

@@ -21,20 +21,18 @@
  * them.  The bridge owns the state, and each connection its reply.
  * All of this is for the main thread, which never waits for it.
  *
- * A "sync" has three phases:
+ * A "sync" checks the suspects, as cache.h describes, a slice at a time.
+ * Mostly there are so few that the reply need not wait at all.
  *
- *   1. An RCU grace period.  It ends every translation that may have seen the
- *      old tables, with the installation of its datapath flow.
- *
- *   2. A pass, a slice at a time, that corrects each datapath flow that has
- *      not been translated since the change.
- *
- *   3. Another grace period.  It ends the corrections that the revalidators
- *      have begun, and that the pass has therefore left out. */
+ * If upstream has begun a sweep since the last sync, any flow may be stale.
+ * Then an RCU grace period comes first, which ends every translation that may
+ * have seen the old state, with the installation of its datapath flow.  Each
+ * flow that the sweep has yet to correct then becomes a suspect. */
 
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
+
+#include "ofproto/attendre/cache/cache.h"
 
 struct ofproto_dpif;
 
@@ -44,14 +42,13 @@ struct attendre_barriers {
     bool sync_wanted;
     enum {
         ATTENDRE_SYNC_NONE,
-        ATTENDRE_SYNC_BEFORE,
-        ATTENDRE_SYNC_PASS,
-        ATTENDRE_SYNC_AFTER,
+        ATTENDRE_SYNC_GRACE,
+        ATTENDRE_SYNC_CHECK,
     } phase;
     uint64_t n_syncs;           /* How many have begun. */
     uint64_t reval_seq;         /* The udpif's, as the last one began. */
     uint64_t grace_period;      /* The one that it waits for. */
-    size_t position;            /* How far its pass has come. */
+    struct attendre_check check;
 };
 
 uint64_t attendre_barrier_received(struct attendre_barriers *,

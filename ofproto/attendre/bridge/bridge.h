@@ -37,6 +37,9 @@ struct attendre_bridge {
     atomic_bool unpublished;                /* There are 'changes'. */
     struct attendre_conjunctions conjunctions OVS_GUARDED;
 
+    /* The next version of the tables needs a sweep.  See stale.h. */
+    bool is_unsure OVS_GUARDED_BY(ofproto_mutex);
+
     /* The set of the flow-mod that is changing the tables, or 0. */
     uint64_t set_version OVS_GUARDED_BY(ofproto_mutex);
     uint32_t set_size OVS_GUARDED_BY(ofproto_mutex);

@@ -25,6 +25,7 @@
 #include "ofproto/attendre/datapath/entry.h"
 #include "ofproto/attendre/datapath/lookup.h"
 #include "ofproto/ofproto-dpif.h"
+#include "stale.h"
 #include "timeval.h"
 
 /* A rule that was inserted or removed, in a version yet to be published.  A
@@ -68,8 +69,8 @@ add_change(struct rule *rule, bool inserted)
     struct attendre_bridge *bridge = attendre_bridge(a);
     struct attendre_change *change;
 
-    if (!attendre_is_active(a) && !rule->attendre.has_ids
-        && !attendre_rule_is_conjunctive(rule)) {
+    if (!attendre_is_active(a) && !attendre_is_tracked(&a->tracker)
+        && !rule->attendre.has_ids && !attendre_rule_is_conjunctive(rule)) {
         return;
     }
 
@@ -95,6 +96,8 @@ add_change(struct rule *rule, bool inserted)
 void
 attendre_rule_inserted(struct rule *rule)
 {
+    attendre_tracker_add_fields(&rule->ofproto->attendre->tracker,
+                                rule->table_id, rule->cr.match.mask);
     add_change(rule, true);
 }
 
@@ -177,26 +180,22 @@ report_change(struct attendre *a, const struct attendre_change *change,
 static void
 apply_insertion(struct attendre *a, const struct attendre_change *change,
                 ovs_version_t old_version)
-    OVS_REQUIRES(a->mutex)
+    OVS_REQUIRES(ofproto_mutex, a->mutex)
 {
     struct rule *rule = change->rule;
 
     attendre_add_entry(&a->core, rule->table_id, &rule->cr,
                        attendre_rule_version(rule));
     report_change(a, change, old_version);
-
-    attendre_suspect_hidden(a, old_version, rule->table_id, &rule->cr);
+    attendre_stale_inserted(a, rule, old_version);
 
     /* No packet may slip past a new "buffer" or "encap". */
-    if (rule->attendre.has_ids) {
-        a->check_due = true;
-        a->sweep_due |= attendre_cache_is_stale(&a->cache, rule->table_id);
-    }
+    a->check_due |= rule->attendre.has_ids;
 }
 
 static void
 apply_removal(struct attendre *a, const struct attendre_change *change)
-    OVS_REQUIRES(a->mutex)
+    OVS_REQUIRES(ofproto_mutex, a->mutex)
 {
     struct rule *rule = change->rule;
     const struct ofpact_attendre *park
@@ -208,17 +207,14 @@ apply_removal(struct attendre *a, const struct attendre_change *change)
     }
     attendre_retire_ids(a, rule);
     report_change(a, change, a->version);
-
-    if (!change->idle) {
-        attendre_cache_suspect(&a->cache, rule->table_id,
-                               &rule->attendre.cached);
-    }
+    attendre_stale_removed(a, rule, change->idle);
 }
 
 /* Must be called just before the tables of 'version' become visible, so that
  * no packet can take a new way before the holds know of it. */
 void
 attendre_publish(struct attendre *a, ovs_version_t version)
+    OVS_NO_THREAD_SAFETY_ANALYSIS /* Callers have 'ofproto_mutex'. */
 {
     struct attendre_bridge *bridge = attendre_bridge(a);
     struct attendre_change *change;
@@ -228,6 +224,7 @@ attendre_publish(struct attendre *a, ovs_version_t version)
     old_version = a->version;
     a->version = version;
     atomic_store(&a->newest_version, version);
+    attendre_stale_begin(a, version);
 
     LIST_FOR_EACH (change, list_node, &bridge->changes) {
         if (change_holds_in(change, version)) {
@@ -293,14 +290,19 @@ attendre_table_miss_changed(struct attendre *a, uint8_t table_id)
     struct match all = MATCH_CATCHALL_INITIALIZER;
 
     report_setting(a, table_id, -1, &all);
+    attendre_sweep_flows(a);
 }
 
+/* A group has come, or one that 'existed' has changed or gone. */
 void
-attendre_group_changed(struct attendre *a)
+attendre_group_changed(struct attendre *a, bool existed)
 {
     struct match all = MATCH_CATCHALL_INITIALIZER;
 
-    report_setting(a, ATTENDRE_GROUP_TABLE, INT_MAX, &all);
+    if (existed) {
+        report_setting(a, ATTENDRE_GROUP_TABLE, INT_MAX, &all);
+    }
+    attendre_sweep_flows(a);
 }
 
 void

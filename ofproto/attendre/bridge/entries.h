@@ -34,7 +34,7 @@ void attendre_publish(struct attendre *, ovs_version_t);
 void attendre_discard_changes(struct attendre *a) OVS_REQUIRES(a->mutex);
 
 void attendre_table_miss_changed(struct attendre *, uint8_t table_id);
-void attendre_group_changed(struct attendre *);
+void attendre_group_changed(struct attendre *, bool existed);
 void attendre_frag_handling_changed(struct attendre *);
 
 #endif /* bridge/entries.h */

@@ -32,6 +32,7 @@
 #include "ofproto/ofproto-dpif.h"
 #include "openvswitch/vlog.h"
 #include "seq.h"
+#include "stale.h"
 
 VLOG_DEFINE_THIS_MODULE(attendre);
 
@@ -51,7 +52,6 @@ attendre_create(struct ofproto_dpif *ofproto)
         atomic_init(&a->epochs[i], 1);
     }
     ovs_mutex_init_adaptive(&a->mutex);
-    attendre_cache_init(&a->cache);
     attendre_core_init(&a->core, attendre_lookup_for_core);
     attendre_set_ports(a, NULL, 0);
     hmap_init(&a->live_actions);
@@ -116,7 +116,7 @@ attendre_destroy(struct attendre *a)
         hmap_destroy(&a->live_actions);
         free(a->ports);
         seq_destroy(a->wake_seq);
-        attendre_cache_destroy(&a->cache);
+        attendre_tracker_destroy(&a->tracker);
         ovs_mutex_destroy(&a->mutex);
         free(bridge);
     }
@@ -147,6 +147,8 @@ attendre_configure(struct ofproto *ofproto,
 {
     struct attendre *a = ofproto->attendre;
     struct attendre_settings old;
+
+    attendre_set_tracking(a, settings->enabled || settings->sync_barrier);
 
     attendre_lock(a);
     old = a->core.settings;

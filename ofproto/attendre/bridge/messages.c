@@ -35,6 +35,7 @@
 #include "openvswitch/ofp-packet.h"
 #include "openvswitch/vlog.h"
 #include "run.h"
+#include "stale.h"
 
 VLOG_DEFINE_THIS_MODULE(attendre_messages);
 
@@ -63,9 +64,16 @@ check_enabled(const struct attendre *a, bool has_actions)
 }
 
 void
-attendre_request_begin(struct attendre *a, struct ofconn *requester)
+attendre_request_begin(struct attendre *a, struct ofconn *requester,
+                       enum ofptype type)
 {
     attendre_bridge(a)->requester = requester;
+
+    if (type == OFPTYPE_METER_MOD || type == OFPTYPE_NXT_TLV_TABLE_MOD) {
+        ovs_mutex_lock(&ofproto_mutex);
+        attendre_doubt_flows(a);
+        ovs_mutex_unlock(&ofproto_mutex);
+    }
 }
 
 static enum ofperr
@@ -517,6 +525,9 @@ attendre_request_done(struct attendre *a)
     atomic_read_relaxed(&bridge->unpublished, &unpublished);
     if (unpublished || has_messages) {
         ovs_mutex_lock(&ofproto_mutex);
+        if (unpublished) {
+            attendre_doubt_flows(a);
+        }
         attendre_publish(a, a->ofproto->up.tables_version);
         ovs_mutex_unlock(&ofproto_mutex);
     }

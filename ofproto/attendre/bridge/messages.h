@@ -28,6 +28,7 @@
 
 #include "ofproto/attendre/datapath/shared.h"
 #include "openvswitch/ofp-errors.h"
+#include "openvswitch/ofp-msgs.h"
 
 struct ofconn;
 struct ofp_header;
@@ -59,7 +60,7 @@ struct attendre_message {
     ofp_port_t in_port;
 };
 
-void attendre_request_begin(struct attendre *, struct ofconn *);
+void attendre_request_begin(struct attendre *, struct ofconn *, enum ofptype);
 enum ofperr attendre_flow_mod_init(struct attendre *,
                                    struct attendre_message *,
                                    const struct ofputil_flow_mod *,

@@ -19,6 +19,7 @@
 #include "run.h"
 
 #include "bridge.h"
+#include "coverage.h"
 #include "deferred.h"
 #include "life-cycle.h"
 #include "ofproto/attendre/core/core.h"
@@ -31,6 +32,7 @@
 #include "ofproto/ofproto-dpif.h"
 #include "openvswitch/poll-loop.h"
 #include "seq.h"
+#include "stale.h"
 #include "timeval.h"
 
 /* The most to do in one turn of the main loop. */
@@ -40,13 +42,13 @@
 /* How often to look again at a controller that does not read. */
 #define STALL_POLL_MS 10
 
-/* The most datapath flows that a new controller has checked at once. */
-#define MAX_SWEEP_FOR_CONTROLLER 64
+COVERAGE_DEFINE(attendre_cache_sweep);
 
 /* Does all the work that is due, except packet-ins. */
 void
 attendre_release(struct attendre *a)
 {
+    struct udpif *udpif = a->ofproto->backer->udpif;
     bool release_due, check_due, sweep_due;
 
     atomic_read_relaxed(&a->release_due, &release_due);
@@ -60,9 +62,12 @@ attendre_release(struct attendre *a)
     a->check_due = a->sweep_due = false;
     attendre_unlock(a);
 
+    if (sweep_due) {
+        COVERAGE_INC(attendre_cache_sweep);
+        udpif_suspect_older(udpif, UINT64_MAX);
+    }
     if (check_due || sweep_due) {
-        attendre_cache_refresh(&a->cache, a->ofproto->backer->udpif,
-                               sweep_due);
+        udpif_check_urgent_suspects(udpif);
     }
     attendre_drain(a, false, MAX_RELEASES);
 }
@@ -90,31 +95,6 @@ ask(struct attendre *a, size_t max)
     }
 }
 
-/* Misses that were cached while no controller listened must now be held.
- *
- * A controller comes back to all its bridges at about the same time, and they
- * share a datapath.  So unless a sweep costs next to nothing, this is left to
- * the revalidators, who serve them all in one round.  Until then those flows
- * raise their packet-ins as on a stock switch. */
-static void
-uncache_misses(struct attendre *a)
-{
-    struct dpif_backer *backer = a->ofproto->backer;
-    int miss_priority;
-
-    atomic_read_relaxed(&a->miss_priority, &miss_priority);
-    attendre_cache_suspect_pending();
-    if (!attendre_cache_reaches(&a->cache, miss_priority)) {
-        return;
-    }
-
-    if (udpif_count_ukeys(backer->udpif) <= MAX_SWEEP_FOR_CONTROLLER) {
-        attendre_cache_refresh(&a->cache, backer->udpif, true);
-    } else {
-        backer->need_revalidate = REV_RECONFIGURE;
-    }
-}
-
 static void
 set_listening(struct attendre *a, uint32_t reasons)
 {
@@ -128,7 +108,7 @@ set_listening(struct attendre *a, uint32_t reasons)
             attendre_core_controller_gone(&a->core);
             attendre_unlock(a);
         } else if (reasons & ~old) {
-            uncache_misses(a);
+            attendre_uncache_misses(a);
         }
     }
 }
@@ -225,6 +205,7 @@ attendre_wait(struct attendre *a)
     poll_timer_wait_until(when);
     attendre_barriers_wait(&attendre_bridge(a)->barriers);
     attendre_deferred_wait(a);
+    udpif_wake_for_suspects(a->ofproto->backer->udpif);
 
     if (attendre_is_active(a)) {
         struct attendre_listeners listeners

@@ -36,7 +36,6 @@
 #include "settings.h"
 
 struct attendre_core;
-struct attendre_entry;
 
 /* Member, name in "attendre/show". */
 #define ATTENDRE_COUNTERS                                               \
@@ -74,7 +73,7 @@ struct attendre_counters {
 
 /* The result of a lookup in the flow tables. */
 struct attendre_hit {
-    struct attendre_entry *entry;   /* Each table has one for "no match". */
+    const void *entry;              /* Null for no match. */
     uint8_t table_id;
     int priority;                   /* -1 for no match. */
     uint64_t version;

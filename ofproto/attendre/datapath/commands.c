@@ -24,6 +24,7 @@
 #include "lib/attendre/wire/frame.h"
 #include "lookup.h"
 #include "ofproto/attendre/core/algorithms.h"
+#include "ofproto/attendre/extensions/udpif.h"
 #include "ofproto/ofproto-dpif-rid.h"
 #include "ofproto/ofproto-dpif.h"
 #include "openvswitch/vlog.h"
@@ -62,7 +63,6 @@ obey(struct attendre *a, ofp_port_t in_port,
      const struct attendre_command *command)
 {
     const struct oftable *table = &a->ofproto->up.tables[command->table_id];
-    ovs_version_t version;
     struct cls_rule cr;
     struct rule *rule;
     bool held;
@@ -70,9 +70,8 @@ obey(struct attendre *a, ofp_port_t in_port,
     cls_rule_init(&cr, &command->match, command->priority);
 
     attendre_lock(a);
-    version = a->version;
     rule = rule_from_cls_rule(classifier_find_rule_exactly(&table->cls, &cr,
-                                                           version));
+                                                           a->version));
     held = attendre_process_command(&a->core, in_port, command->table_id, &cr,
                                     command->version, command->size,
                                     rule ? attendre_rule_version(rule) : 0);
@@ -80,16 +79,14 @@ obey(struct attendre *a, ofp_port_t in_port,
 
     /* The packets behind the command must not take a datapath flow from before
      * the cover, or from before the entry if that has come. */
-    attendre_cache_suspect_pending();
-    if (held && rule) {
-        attendre_cache_suspect(&a->cache, command->table_id,
-                               &rule->attendre.cached);
-    } else if (held) {
-        attendre_suspect_hidden(a, version, command->table_id, &cr);
-    }
-    attendre_cache_refresh(&a->cache, a->ofproto->backer->udpif,
-                           attendre_cache_is_stale(&a->cache,
-                                                   command->table_id));
+    attendre_cache_begin_generation();
+    attendre_suspect_hidden(&(struct attendre_claim) {
+        .tracker = &a->tracker,
+        .table_id = command->table_id,
+        .priority = held ? cr.priority : cr.priority - 1,
+        .match = &cr.match,
+    });
+    udpif_check_urgent_suspects(a->ofproto->backer->udpif);
     cls_rule_destroy(&cr);
 }
 

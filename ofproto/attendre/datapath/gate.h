@@ -189,7 +189,6 @@ enum attendre_start {
 /* Part of "struct xlate_in". */
 struct attendre_xlate_in {
     bool for_ukey;              /* The result may become a datapath flow. */
-    uint32_t ukey_hash;         /* This is the hash of that flow's ukey. */
     bool revalidating;
 
     /* These are for a packet that comes from a gate.  It has references to

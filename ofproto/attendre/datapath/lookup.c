@@ -22,6 +22,7 @@
 #include "entry.h"
 #include "lib/attendre/upstream/compat.h"
 #include "miss.h"
+#include "ofproto/connmgr.h"
 #include "ofproto/ofproto-dpif.h"
 
 /* Does 'lookup' for 'flow', which it leaves as it was, without counting it.
@@ -32,6 +33,7 @@ attendre_lookup(struct attendre *a, ovs_version_t version,
                 struct flow_wildcards *wc, struct attendre_hit *hit)
 {
     struct ofproto_dpif *ofproto = a->ofproto;
+    struct attendre_notes *notes = attendre_notes_swap(NULL);
     struct rule_dpif *rule;
 
     hit->table_id = lookup->table_id;
@@ -39,13 +41,14 @@ attendre_lookup(struct attendre *a, ovs_version_t version,
                                     &hit->table_id, lookup->in_port,
                                     lookup->may_packet_in,
                                     lookup->honor_table_miss, NULL);
+    attendre_notes_swap(notes);
 
     if (rule == ofproto->miss_rule || rule == ofproto->no_packet_in_rule) {
-        hit->entry = &a->no_match[hit->table_id];
+        hit->entry = NULL;
         hit->priority = -1;
         hit->miss = true;
     } else {
-        hit->entry = &rule->up.attendre;
+        hit->entry = rule;
         hit->priority = (rule == ofproto->drop_frags_rule
                          ? INT_MAX : rule->up.cr.priority);
         hit->miss = attendre_rule_is_miss(a, rule);
@@ -69,7 +72,7 @@ attendre_hit_is_outdated(struct attendre *a, ovs_version_t version,
         return false;
     }
     attendre_lookup(a, newest_version, lookup, flow, NULL, &newest);
-    return newest.entry != hit->entry;
+    return newest.entry != hit->entry || newest.table_id != hit->table_id;
 }
 
 /* This is the lookup function of the core. */
@@ -202,65 +205,34 @@ attendre_check_relay(struct attendre *a, const struct flow *flow,
 
 /* The cache. */
 
-/* A lookup in 'version' that started in 'table_id' and gave 'hit' is going to
- * be cached, in the datapath flow that 'xin' is for. */
+/* To be called for each lookup of 'flow' in a classifier, which has found
+ * 'rule' or nothing, and has added what it examined to 'wc'. */
 void
-attendre_note_cached(struct attendre *a, ovs_version_t version,
-                     uint8_t table_id, const struct attendre_hit *hit,
-                     ovs_be16 dl_type, const struct attendre_xlate_in *xin)
+attendre_note_lookup(const struct ofproto_dpif *ofproto, ovs_version_t version,
+                     uint8_t table_id, const struct flow *flow,
+                     const struct flow_wildcards *wc,
+                     const struct rule_dpif *rule, bool may_packet_in)
 {
-    ovs_version_t newest_version;
-    struct attendre_cached_lookup lookup = {
-        .ukey_hash = xin->ukey_hash,
-        .dl_type = dl_type,
+    const struct attendre_tracker *tracker = &ofproto->up.attendre->tracker;
+    struct attendre_note note = {
+        .tracker = tracker,
+        .version = version,
         .table_id = table_id,
         .priority = -1,
     };
 
-    for (; lookup.table_id < hit->table_id; lookup.table_id++) {
-        attendre_cache_note(&a->cache, &lookup,
-                            &a->no_match[lookup.table_id].cached);
-    }
-    lookup.priority = hit->priority;
-    attendre_cache_note(&a->cache, &lookup, &hit->entry->cached);
-
-    /* The note may have come too late for a change to the entry. */
-    atomic_read(&a->newest_version, &newest_version);
-    if (version < newest_version && !xin->revalidating) {
-        attendre_cache_suspect_flow(&a->cache, table_id, xin->ukey_hash);
-    }
-}
-
-/* Tells the cache that 'cr', put into table 'table_id' as that is in
- * 'version', takes packets from the entries below it. */
-void
-attendre_suspect_hidden(struct attendre *a, ovs_version_t version,
-                        uint8_t table_id, const struct cls_rule *cr)
-{
-    const struct classifier *cls = &a->ofproto->up.tables[table_id].cls;
-    struct flow_wildcards examined;
-    struct attendre_entry *entry;
-    const struct cls_rule *hit;
-    struct match match;
-
-    if (!attendre_cache_has_below(&a->cache, table_id, cr)) {
+    if (!attendre_is_tracked(tracker)) {
         return;
+    } else if (rule) {
+        /* A conjunction loses to an entry above its clauses, wherever the
+         * entry for its ID is. */
+        note.entry = rule;
+        if (!MINIFLOW_GET_U32(&rule->up.cr.match.mask->masks, conj_id)) {
+            note.priority = rule->up.cr.priority;
+        }
+    } else if (may_packet_in) {
+        note.entry = &tracker->no_match[connmgr_wants_packet_in_on_miss(
+            ofproto->up.connmgr)];
     }
-
-    /* If one packet's lookup examines no more than 'cr' matches on, then all
-     * the packets of 'cr' hit the same entry, and no other matters.  A rule
-     * that a packet-out has learned is in 'version' already. */
-    minimatch_expand(&cr->match, &match);
-    flow_wildcards_init_catchall(&examined);
-    hit = compat_classifier_lookup(cls, version, &match.flow, &examined);
-    if (hit == cr || flow_wildcards_has_extra(&match.wc, &examined)) {
-        attendre_cache_outdate(&a->cache, table_id);
-        return;
-    }
-
-    entry = hit ? &rule_from_cls_rule(hit)->attendre : &a->no_match[table_id];
-    if ((!hit || hit->priority <= cr->priority)
-        && attendre_cache_is_used(&a->cache, &entry->cached, cr)) {
-        attendre_cache_suspect(&a->cache, table_id, &entry->cached);
-    }
+    attendre_notes_add(note, flow, wc);
 }

@@ -63,10 +63,9 @@ enum attendre_relay attendre_check_relay(struct attendre *,
                                          const struct flow *, uint8_t table_id,
                                          bool has_packet);
 
-void attendre_note_cached(struct attendre *, ovs_version_t, uint8_t table_id,
-                          const struct attendre_hit *, ovs_be16 dl_type,
-                          const struct attendre_xlate_in *);
-void attendre_suspect_hidden(struct attendre *, ovs_version_t,
-                             uint8_t table_id, const struct cls_rule *);
+void attendre_note_lookup(const struct ofproto_dpif *, ovs_version_t,
+                          uint8_t table_id, const struct flow *,
+                          const struct flow_wildcards *,
+                          const struct rule_dpif *, bool may_packet_in);
 
 #endif /* datapath/lookup.h */

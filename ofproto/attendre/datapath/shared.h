@@ -27,7 +27,7 @@
  * the core takes it with attendre_lock(), which also sets the core's clock.
  * One that only reads, or counts, may take the mutex itself. */
 
-#include "cache.h"
+#include "ofproto/attendre/cache/cache.h"
 #include "ofproto/attendre/core/hold.h"
 #include "ovs-thread.h"
 #include "versions.h"
@@ -46,7 +46,6 @@ enum attendre_referent {
 /* Part of every rule.  Starts out zeroed. */
 struct attendre_entry {
     atomic_uint32_t digest;     /* 0 until it is needed. */
-    struct attendre_cache_use cached;
     bool has_ids;               /* It has "encap" or "buffer" actions. */
 };
 
@@ -65,8 +64,7 @@ struct attendre {
                                              * were covers. */
     const struct attendre_covers *covers;   /* These are in 'core'. */
     const struct attendre_records *records;
-    struct attendre_entry no_match[UINT8_MAX + 1];
-    struct attendre_cache cache;
+    struct attendre_tracker tracker;
     struct attendre_recent_states recent_states;
 
     /* This spares the lock a request that has nothing to do with holds. */
@@ -78,8 +76,8 @@ struct attendre {
     struct attendre_port_settings *ports OVS_GUARDED;   /* By number. */
     size_t n_ports OVS_GUARDED;
     struct hmap live_actions OVS_GUARDED;   /* By ID. */
-    bool check_due OVS_GUARDED;             /* Of the cache's suspects. */
-    bool sweep_due OVS_GUARDED;
+    bool check_due OVS_GUARDED;             /* Of the suspects. */
+    bool sweep_due OVS_GUARDED;             /* Of all datapath flows. */
     long long int wake_at OVS_GUARDED;      /* Of the main thread. */
     struct seq *wake_seq;
 };

@@ -21,20 +21,39 @@
  * ofproto-dpif-upcall.c.  It evicts or corrects stale datapath flows without
  * waiting for the revalidators.
  *
- * The udpif owns the ukeys, and RCU protects them.  Only the main thread may
- * sync.  Any thread may call the rest, also within an upcall. */
+ * The udpif owns the ukeys, and RCU protects them.  Any thread may call these,
+ * also within an upcall. */
 
+#include "ofproto/attendre/cache/cache.h"
 #include "ovs-atomic.h"
 #include "ovs-thread.h"
 
 struct dp_packet;
 struct nlattr;
 struct udpif;
+struct xlate_cache;
 
 extern struct ovs_mutex ofproto_mutex;
 
+/* Part of each udpif. */
+struct attendre_udpif {
+    struct attendre_suspects suspects;
+    atomic_uint64_t dump_seq;       /* Of the last dump that has begun. */
+    atomic_llong dump_duration;     /* Of the last one that has ended. */
+    long long int next_limit_step OVS_GUARDED_BY(ofproto_mutex);
+};
+
 /* Part of each ukey.  The ukey's mutex guards the flags. */
-struct attendre_pending {
+struct attendre_ukey {
+    struct attendre_footprint footprint;
+    bool is_tracked;            /* It has passed a bridge that is. */
+    bool learns;
+
+    /* Upstream makes a flow's 'xcache' when it dumps the first packets, but by
+     * then a change may have hidden the entries that they passed.  Until then,
+     * this is the one from the upcall. */
+    struct xlate_cache *first_xcache;
+
     uint64_t generation;        /* Of its last translation while pending. */
     bool installing;            /* The datapath may not have the flow yet. */
     bool condemned;             /* It is to be evicted once it does. */
@@ -44,12 +63,14 @@ struct attendre_pending {
 void udpif_upcall_now(struct udpif *, struct dp_packet *,
                       const struct nlattr *cookie, unsigned int mru);
 
-void udpif_evict_stale_flows(struct udpif *, const uint32_t *ukey_hashes,
-                             size_t n) OVS_EXCLUDED(ofproto_mutex);
-size_t udpif_count_ukeys(const struct udpif *);
-
 uint64_t udpif_reval_seq(const struct udpif *);
-bool udpif_sync_some(struct udpif *, uint64_t reval_seq, size_t *position)
-    OVS_EXCLUDED(ofproto_mutex);
+void udpif_spare_sweep(struct udpif *) OVS_REQUIRES(ofproto_mutex);
+void udpif_suspect_older(struct udpif *, uint64_t reval_seq);
+
+size_t udpif_count_suspects(struct udpif *);
+void udpif_wake_for_suspects(struct udpif *);
+bool udpif_check_suspects(struct udpif *, const struct attendre_check *,
+                          size_t max) OVS_EXCLUDED(ofproto_mutex);
+void udpif_check_urgent_suspects(struct udpif *) OVS_EXCLUDED(ofproto_mutex);
 
 #endif /* extensions/udpif.h */

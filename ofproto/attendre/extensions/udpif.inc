@@ -28,9 +28,6 @@
 #define ATTENDRE_EVICT_SLEEPS 1000
 #define ATTENDRE_EVICT_SLEEP_NS 100000
 
-/* About the most datapath flows to translate in one turn of the main loop. */
-#define ATTENDRE_SYNC_SLICE 512
-
 static void delete_op_init(struct udpif *, struct ukey_op *,
                            struct udpif_key *);
 static void push_dp_ops__(struct udpif *, struct ukey_op *, size_t n_ops);
@@ -59,6 +56,17 @@ udpif_upcall_now(struct udpif *udpif, struct dp_packet *packet,
 
 /* Evictions. */
 
+/* The datapath flow of 'ukey' has just been deleted or counted, but the dump
+ * that is under way may list it as it was.  Revalidators would count its
+ * packets again.  Or they would take it for the flow of the ukey's successor,
+ * which inherits 'dump_seq', and delete that before it is installed. */
+static void
+attendre_outdate_dump(struct udpif *udpif, struct udpif_key *ukey)
+    OVS_REQUIRES(ukey->mutex)
+{
+    atomic_read(&udpif->attendre.dump_seq, &ukey->dump_seq);
+}
+
 /* Returns true if 'ukey' has actions that the datapath is yet to be given. */
 static bool
 attendre_is_being_modified(struct udpif_key *ukey)
@@ -69,13 +77,40 @@ attendre_is_being_modified(struct udpif_key *ukey)
     return n != 0;
 }
 
+/* Waits for another thread for the 'i'th time.  Returns false to give up. */
+static bool
+attendre_wait_for_thread(int i)
+{
+    if (i < ATTENDRE_EVICT_YIELDS) {
+        sched_yield();
+    } else {
+        /* xnanosleep() would quiesce, and let ukeys be freed. */
+        nanosleep(&(struct timespec) { 0, ATTENDRE_EVICT_SLEEP_NS }, NULL);
+    }
+    return i < ATTENDRE_EVICT_YIELDS + ATTENDRE_EVICT_SLEEPS;
+}
+
+/* Executes the deletion 'op'.  Its ukey stays until the revalidators' next
+ * round, and must not keep a flow-removed message waiting that long. */
+static void
+attendre_push_deletion(struct udpif *udpif, struct ukey_op *op)
+{
+    push_dp_ops__(udpif, op, 1);
+
+    ovs_mutex_lock(&op->ukey->mutex);
+    xlate_cache_clear(op->ukey->xcache);
+    ovs_mutex_unlock(&op->ukey->mutex);
+}
+
 /* Evicts the datapath flow of 'ukey', or has the thread that is installing it
  * do so.  A deletion now could come before the installation, or before a
  * modification that would then change the flow's successor. */
 static void
 attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
 {
-    for (int i = 0; i < ATTENDRE_EVICT_YIELDS + ATTENDRE_EVICT_SLEEPS; i++) {
+    int n_waits = 0;
+
+    do {
         if (!ovs_mutex_trylock(&ukey->mutex)) {
             enum ukey_state state = ukey->state;
             bool is_busy = state == UKEY_EVICTING;
@@ -90,7 +125,7 @@ attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
                 delete_op_init(udpif, &op, ukey);
                 transition_ukey(ukey, UKEY_EVICTING);
                 ovs_mutex_unlock(&ukey->mutex);
-                push_dp_ops__(udpif, &op, 1);
+                attendre_push_deletion(udpif, &op);
                 return;
             }
             ovs_mutex_unlock(&ukey->mutex);
@@ -98,14 +133,7 @@ attendre_evict(struct udpif *udpif, struct udpif_key *ukey)
                 return;
             }
         }
-
-        if (i < ATTENDRE_EVICT_YIELDS) {
-            sched_yield();
-        } else {
-            /* xnanosleep() would quiesce, and let 'ukey' be freed. */
-            nanosleep(&(struct timespec) { 0, ATTENDRE_EVICT_SLEEP_NS }, NULL);
-        }
-    }
+    } while (attendre_wait_for_thread(n_waits++));
     udpif_revalidate(udpif);
 }
 
@@ -154,136 +182,23 @@ push_dp_ops(struct udpif *udpif, struct ukey_op *ops, size_t n_ops)
     }
 }
 
-/* Like a revalidator's translation, but leaves 'ukey' as it is. */
-static enum reval_result
-attendre_retranslate(struct udpif *udpif, const struct udpif_key *ukey,
-                     struct ofpbuf *actions, struct recirc_refs *recircs)
-{
-    struct xlate_cache xcache;
-    enum reval_result result;
-
-    /* Without a cache, translation would give other controller actions. */
-    xlate_cache_init(&xcache);
-    result = compat_revalidate_ukey(udpif, ukey, 0, actions, recircs, &xcache);
-    xlate_cache_uninit(&xcache);
-    return result;
-}
-
+/* Returns true if a new translation would not keep the flow of 'ukey', which
+ * it leaves as it is. */
 static bool
 attendre_is_stale(struct udpif *udpif, const struct udpif_key *ukey)
 {
     struct recirc_refs recircs = RECIRC_REFS_EMPTY_INITIALIZER;
     uint64_t actions_stub[1024 / 8];
     struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
+    struct xlate_cache xcache;
     enum reval_result result;
 
-    result = attendre_retranslate(udpif, ukey, &actions, &recircs);
+    /* Without a cache, translation would give other controller actions. */
+    xlate_cache_init(&xcache);
+    result = compat_revalidate_ukey(udpif, ukey, 0, &actions, &recircs,
+                                    &xcache);
+    xlate_cache_uninit(&xcache);
     recirc_refs_unref(&recircs);
     ofpbuf_uninit(&actions);
     return result != UKEY_KEEP;
-}
-
-static void
-attendre_evict_if_stale(struct udpif *udpif, struct udpif_key *ukey)
-{
-    /* A revalidator updates the ukey some time before the datapath. */
-    if (attendre_is_stale(udpif, ukey) || attendre_is_being_modified(ukey)) {
-        attendre_evict(udpif, ukey);
-    }
-}
-
-/* Checks the datapath flows whose ukeys have one of the 'n' 'hashes', or all
- * of them if that is null.  Safe in any thread, also within an upcall. */
-void
-udpif_evict_stale_flows(struct udpif *udpif, const uint32_t *hashes, size_t n)
-{
-    struct udpif_key *ukey;
-
-    for (size_t i = 0; i < n; i++) {
-        CMAP_FOR_EACH_WITH_HASH (ukey, cmap_node, hashes[i],
-                                 &udpif->ukeys[hashes[i] % N_UMAPS].cmap) {
-            attendre_evict_if_stale(udpif, ukey);
-        }
-    }
-    for (size_t i = 0; !hashes && i < N_UMAPS; i++) {
-        CMAP_FOR_EACH (ukey, cmap_node, &udpif->ukeys[i].cmap) {
-            attendre_evict_if_stale(udpif, ukey);
-        }
-    }
-}
-
-/* Returns how many datapath flows a sweep would translate. */
-size_t
-udpif_count_ukeys(const struct udpif *udpif)
-{
-    size_t n = 0;
-
-    for (size_t i = 0; i < N_UMAPS; i++) {
-        n += cmap_count(&udpif->ukeys[i].cmap);
-    }
-    return n;
-}
-
-/* Corrections, for barriers. */
-
-uint64_t
-udpif_reval_seq(const struct udpif *udpif)
-{
-    return seq_read(udpif->reval_seq);
-}
-
-static void
-attendre_correct(struct udpif *udpif, struct udpif_key *ukey)
-    OVS_RELEASES(ukey->mutex)
-{
-    struct recirc_refs recircs = RECIRC_REFS_EMPTY_INITIALIZER;
-    uint64_t actions_stub[1024 / 8];
-    struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
-    enum reval_result result;
-    struct ukey_op op;
-
-    /* The state after UKEY_OPERATIONAL, where there is one before eviction, is
-     * that of a flow that the datapath has failed to modify. */
-    result = (ukey->state > UKEY_OPERATIONAL
-              ? UKEY_DELETE
-              : attendre_retranslate(udpif, ukey, &actions, &recircs));
-    if (result == UKEY_KEEP) {
-        ovs_mutex_unlock(&ukey->mutex);
-    } else {
-        reval_op_init(&op, result, udpif, ukey, &recircs, &actions);
-        ovs_mutex_unlock(&ukey->mutex);
-        push_dp_ops(udpif, &op, 1);
-    }
-    ofpbuf_uninit(&actions);
-}
-
-/* Corrects a slice of the datapath flows from before 'reval_seq'.  '*position'
- * must be 0 at first.  Returns true when all are done. */
-bool
-udpif_sync_some(struct udpif *udpif, uint64_t reval_seq, size_t *position)
-{
-    size_t n = 0;
-
-    while (*position < N_UMAPS && n < ATTENDRE_SYNC_SLICE) {
-        const struct umap *umap = udpif->ukeys + *position;
-        struct udpif_key *ukey;
-
-        CMAP_FOR_EACH (ukey, cmap_node, &umap->cmap) {
-            if (ovs_mutex_trylock(&ukey->mutex)) {
-                return false;
-            } else if (attendre_is_being_modified(ukey)) {
-                ovs_mutex_unlock(&ukey->mutex);
-                return false;
-            } else if (ukey->state < UKEY_EVICTING
-                       && (ukey->reval_seq < reval_seq
-                           || ukey->state > UKEY_OPERATIONAL)) {
-                attendre_correct(udpif, ukey);
-                n++;
-            } else {
-                ovs_mutex_unlock(&ukey->mutex);
-            }
-        }
-        *position += 1;
-    }
-    return *position == N_UMAPS;
 }

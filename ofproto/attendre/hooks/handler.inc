@@ -40,6 +40,8 @@ struct attendre_deferrals {
 DEFINE_STATIC_PER_THREAD_DATA(struct attendre_deferrals, attendre_deferrals,
                               { .n = 0 });
 
+static void attendre_await_round(struct udpif *, long long int start_time,
+                                 uint64_t reval_seq);
 static bool attendre_recheck(struct udpif *, struct udpif_key *);
 static bool should_install_flow(struct udpif *, struct upcall *);
 

@@ -20,21 +20,26 @@
 
 #include "hooks.h"
 #include "ofproto/attendre/extensions/udpif.inc"
+#include "ofproto/attendre/extensions/suspects.inc"
+#include "revalidator.inc"
 
 COVERAGE_DEFINE(attendre_cache_recheck);
 
 /* How often to translate a pending flow again while commands keep coming. */
 #define ATTENDRE_RECHECK_TRIES 3
 
-static uint32_t get_ukey_hash(const ovs_u128 *ufid, const unsigned pmd_id);
-
-/* 'xin' is for a packet that may get a datapath flow. */
+/* 'xin' is for the packet of 'upcall', which may get a datapath flow.  That
+ * gets no 'first_xcache' under NetFlow, where dropping one ends a record. */
 static void
-attendre_xlate_for_ukey(struct xlate_in *xin, const ovs_u128 *ufid,
-                        unsigned int pmd_id)
+attendre_xlate_for_ukey(struct xlate_in *xin, const struct upcall *upcall)
 {
+    const struct ofproto_dpif *ofproto = upcall->ofproto;
+
     xin->attendre.for_ukey = true;
-    xin->attendre.ukey_hash = get_ukey_hash(ufid, pmd_id);
+    if (attendre_is_tracked(&ofproto->up.attendre->tracker)
+        && !ofproto->netflow) {
+        xin->xcache = xlate_cache_new();
+    }
 }
 
 /* 'xin' is for the datapath flow of 'ukey', or one that is gone. */
@@ -43,18 +48,16 @@ attendre_xlate_again(struct xlate_in *xin, const struct udpif_key *ukey)
 {
     xin->attendre.revalidating = true;
     xin->attendre.for_ukey = ukey != NULL;
-    xin->attendre.ukey_hash = ukey ? ukey->hash : 0;
 }
 
-/* The datapath flow of 'ukey' has just been deleted, but the dump that is
- * under way may still list it.  Revalidators would take that for the flow of
- * the ukey's successor, which inherits 'dump_seq': they would count its
- * packets again, or delete it before it is installed. */
+/* To be called as 'ukey' goes into 'state', and as it is freed. */
 static void
-attendre_outdate_dump(struct udpif *udpif, struct udpif_key *ukey)
-    OVS_REQUIRES(ukey->mutex)
+attendre_ukey_moved(struct udpif_key *ukey, enum ukey_state state)
 {
-    atomic_read(&udpif->attendre_dump_seq, &ukey->dump_seq);
+    if (state >= UKEY_EVICTED) {
+        attendre_footprint_forget(&ukey->attendre.footprint);
+        xlate_cache_delete(attendre_take_first_xcache(ukey));
+    }
 }
 
 /* For the purge of a PMD thread's flows, which pauses the revalidators but not
@@ -75,12 +78,30 @@ attendre_claim_for_purge(struct udpif_key *ukey)
 
 /* Pending flows.  These are for the thread that installs the flow. */
 
-/* 'ukey' is new, from a translation that began in 'generation'. */
+/* The translation of 'upcall' is over, and has made any ukey.  Takes its
+ * 'notes' and its 'xcache', which may be null. */
 static void
-attendre_begin_install(struct udpif_key *ukey, uint64_t generation)
+attendre_begin_install(struct udpif *udpif, struct upcall *upcall,
+                       struct attendre_notes *notes,
+                       struct xlate_cache *xcache)
 {
-    ukey->attendre.generation = generation;
-    ukey->attendre.installing = true;
+    struct udpif_key *ukey = upcall->ukey;
+
+    attendre_notes_end(notes);
+    if (ukey) {
+        ukey->attendre.generation = notes->generation;
+        ukey->attendre.installing = true;
+        ukey->attendre.is_tracked = xcache || notes->list.size;
+        ukey->attendre.learns = notes->learns;
+        if (!notes->learns) {
+            ukey->attendre.first_xcache = xcache;
+            xcache = NULL;
+        }
+        upcall->xout.attendre.uncachable = !attendre_footprint_record_pending(
+            &ukey->attendre.footprint, &udpif->attendre.suspects, notes);
+    }
+    xlate_cache_delete(xcache);
+    attendre_notes_destroy(notes);
 }
 
 /* Makes up for the checks that have missed the pending flow of 'ukey'.
@@ -113,6 +134,7 @@ attendre_end_install(struct udpif *udpif, struct udpif_key *ukey)
     condemned = ukey->attendre.condemned;
     ukey->attendre.installing = false;
     ovs_mutex_unlock(&ukey->mutex);
+    attendre_footprint_installed(&ukey->attendre.footprint);
 
     if (installed && (condemned || !attendre_recheck(udpif, ukey))) {
         attendre_evict(udpif, ukey);

@@ -258,13 +258,7 @@ attendre_lookup_gate(struct xlate_ctx *ctx,
     rule = attendre_lookup(a, xin->tables_version, lookup, &xin->flow, ctx->wc,
                            &hit);
     gate = attendre_choose_gate(ctx, lookup, rule, &hit);
-    if (!gate && xin->attendre.for_ukey) {
-        attendre_note_cached(a, xin->tables_version, lookup->table_id, &hit,
-                             xin->flow.dl_type, &xin->attendre);
-    } else if (gate && xin->trace && !attendre_trace_gate(ctx, gate)) {
-        return NULL;
-    }
-    return gate;
+    return gate && xin->trace && !attendre_trace_gate(ctx, gate) ? NULL : gate;
 }
 
 /* To be called before each lookup but a translation's first.  Returns true if
@@ -451,6 +445,10 @@ attendre_xlate_step(struct xlate_ctx *ctx, const struct ofpact *a,
     x->list->at_group = false;
     if (OVS_UNLIKELY(attendre_encaps_wait(ctx))) {
         x->encaps_spent |= attendre_is_port_output(a);
+    }
+    if (a->type == OFPACT_LEARN) {
+        attendre_notes_add_learn(&attendre_of(ctx)->tracker,
+                                 ctx->xin->tables_version);
     }
     attendre_note_action(ctx, a, is_last_action);
     return true;

@@ -45,8 +45,10 @@ FIELDS = {
     "eth_src": (4, 6, 6, 1 << 2),
     "eth_type": (5, 2, 22, 1 << 4),
     "ip_proto": (10, 1, 25, 1 << 5),
+    "ip_src": (11, 4, 28, 0x3f << 8),
     "ip_dst": (12, 4, 32, 0x3f << 14),
     "udp_src": (15, 2, 36, 1 << 6),
+    "udp_dst": (16, 2, 38, 1 << 7),
 }
 
 PacketIn = collections.namedtuple("PacketIn", "buffer_id frame match",

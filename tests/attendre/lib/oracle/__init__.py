@@ -32,5 +32,9 @@ With --controllers, a scenario has one table, and controllers that react:
     dialogue    A scenario on one switch.
     fairness    Whether they fared as well as with stock.
 
+With --cache, no packet is held, and datapath flows outlast changes:
+
+    cache       A seed's scenario, and whether a flow is stale in it.
+
 docs/oracle.md says how to use it.
 """

@@ -24,7 +24,7 @@ import time
 
 from connection import Died, Stuck
 
-from . import fairness, generate, habits, packets, run, shrink, steps
+from . import cache, fairness, generate, habits, packets, run, shrink, steps
 from .dialogue import Dialogue
 from .judge import Fault, Judge
 from .switch import Encoder, Malformed, Switch
@@ -155,6 +155,23 @@ class ControllerOracle(Oracle):
         print("# To replay, run the oracle with the seed alone.\n")
 
 
+class CacheOracle(Oracle):
+    AT_LEAST = {"with datapath flows compared": .9}
+    scenario = staticmethod(cache.scenario)
+
+    def examine(self, scenario):
+        record = run.Record([step for step in scenario
+                             if not isinstance(step, cache.Revalidators)], {})
+        try:
+            fault, tally = cache.verdict(scenario, self.ours, self.stock)
+        except Died as error:
+            if self.stock.process and self.stock.process.poll() is not None:
+                self.stock.bury(error)
+                return None, record, {"not judged": 1}
+            return self.death(error), record, {}
+        return fault, record, tally
+
+
 def print_fault(where, fault):
     print(f"# {where}: {fault.kind}")
     for line in fault.details:
@@ -211,8 +228,10 @@ def parse_arguments():
     add("--count", type=int, default=1, help="the number of scenarios")
     add("--max-failures", type=int, default=1, metavar="N",
         help="stop after N failures")
-    add("--controllers", action="store_true",
-        help="draw controllers in place of pipelines")
+    add("--controllers", dest="oracle", action="store_const", default=Oracle,
+        const=ControllerOracle, help="draw controllers in place of pipelines")
+    add("--cache", dest="oracle", action="store_const", const=CacheOracle,
+        help="change pipelines under their datapath flows, and hold nothing")
     add("--no-shrink", action="store_true", help="print failures whole")
     add("-v", "--verbose", action="store_true", help="print each scenario")
     return parser.parse_args()
@@ -220,7 +239,7 @@ def parse_arguments():
 
 def main():
     args, start = parse_arguments(), time.monotonic()
-    oracle = (ControllerOracle if args.controllers else Oracle)(args)
+    oracle = args.oracle(args)
     try:
         totals = run_seeds(oracle, args)
     finally:

@@ -233,6 +233,7 @@ class Switch:
         self.directory, self.encoder = os.path.abspath(directory), encoder
         self.daemon = self.process = None
         self.channels, self.captures = [], {}
+        self.keeps_flows = False    # Through changes.
 
     def start(self):
         shutil.rmtree(self.directory, ignore_errors=True)
@@ -363,7 +364,7 @@ class Switch:
 
     def purge(self):
         """Credits the datapath's counts to the entries, before they change."""
-        if self.has_datapath_flows:
+        if self.has_datapath_flows and not self.keeps_flows:
             self.appctl(["revalidator/purge"])
             self.has_datapath_flows = False
 
