@@ -25,6 +25,8 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre/bridge/run.h \
 	ofproto/attendre/bridge/stale.c \
 	ofproto/attendre/bridge/stale.h \
+	ofproto/attendre/bridge/turns.c \
+	ofproto/attendre/bridge/turns.h \
 	ofproto/attendre/cache/cache.c \
 	ofproto/attendre/cache/cache.h \
 	ofproto/attendre/cache/lookups.c \

@@ -92,7 +92,7 @@ class _Hop:
     """One switch of a path, and its messages."""
 
     def __init__(self, datapath: Any, messages: list[Any],
-                 is_first: bool) -> None:
+                 replies: list[Any], is_first: bool) -> None:
         ofp, parser = datapath.ofproto, datapath.ofproto_parser
 
         def check(is_right: bool, what: str) -> None:
@@ -105,8 +105,14 @@ class _Hop:
               "a path has only flow-mods and a packet-out")
         check(not any(isinstance(decode(action),
                                  (actions.MessageSet, actions.Encap))
-                      for message in messages for action in _actions(message)),
+                      for message in messages + replies
+                      for action in _actions(message)),
               "a message already has a set or a command")
+
+        check(all(isinstance(message, parser.OFPFlowMod)
+                  and message.buffer_id == ofp.OFP_NO_BUFFER
+                  for message in replies),
+              "the way back has only flow-mods, and no buffer")
 
         flow_mods = [m for m in messages if isinstance(m, parser.OFPFlowMod)]
         with_packet = [m for m in messages if m not in flow_mods
@@ -127,7 +133,7 @@ class _Hop:
 
         self.datapath = datapath
         self.messages = ([m for m in messages if m not in with_packet]
-                         + with_packet)
+                         + replies + with_packet)
 
 
 def _in_path_order(messages: list[Any], first: Any) -> list[Any]:
@@ -232,7 +238,8 @@ class PathMixin:
                                   time.time_ns() // 1000)
         return self.__last_version
 
-    def install_path(self, messages: Iterable[Any], first: Any = None) -> int:
+    def install_path(self, messages: Iterable[Any], first: Any = None,
+                     replies: Iterable[Any] = ()) -> int:
         """Sends the ordinary 'messages' for one flow, with the sets and
         commands that make each switch wait for its own.  A hop that no command
         can reach gets a barrier, which the first hop's messages wait for.
@@ -242,14 +249,22 @@ class PathMixin:
         path begins at the switch 'first', or else at the one that sends the
         packet, or else at that of the first flow-mod.
 
+        'replies' has flow-mods for the way back, at switches of the path and
+        in any order.  They join the same sets, so no reply can miss them.
+
         Returns the version.  Raises ValueError before it sends anything."""
-        messages = list(messages)
+        messages, replies = list(messages), list(replies)
         if not messages:
             raise ValueError("the path is empty")
         hops = [_Hop(switch, [m for m in messages if m.datapath is switch],
+                     [m for m in replies if m.datapath is switch],
                      is_first=not number)
                 for number, switch in enumerate(_in_path_order(messages,
                                                                first))]
+        for message in replies:
+            if not any(hop.datapath is message.datapath for hop in hops):
+                raise ValueError(f"switch {message.datapath.id}: the way back "
+                                 "leaves the path")
 
         version = self.next_version()
         able = [self.supports_attendre(hop.datapath) for hop in hops] + [False]

@@ -106,9 +106,9 @@ def run_experiment(name, steps, builds, output, progress):
             labs = [Lab(builds, variant, step.run, directory, progress.show)
                     for variant in step.variants]
             try:
-                for variant, case, metric, value in take_turns(labs,
-                                                               step.measure):
-                    writer.writerow([str(case), variant, step.run, metric,
+                for variant, run, case, metric, value in take_turns(
+                        labs, step.measure):
+                    writer.writerow([str(case), variant, run, metric,
                                      round(value, 4)])
             except (AssertionError, Failure, OSError, RuntimeError,
                     subprocess.SubprocessError) as error:

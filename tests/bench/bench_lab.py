@@ -54,7 +54,7 @@ def surroundings_kept():
 
 def take_turns(labs, measure):
     """Runs 'measure' in all 'labs' by turns.  Yields each result with its
-    variant."""
+    variant and run."""
     def turns(lab):
         with lab, closing(measure(lab)) as results:
             for result in results:
@@ -62,7 +62,7 @@ def take_turns(labs, measure):
                     with surroundings_kept():
                         yield result
                 else:
-                    yield lab.variant, *result
+                    yield lab.variant, lab.run, *result
 
     with surroundings_kept(), ExitStack() as cleanup:
         waiting = deque(cleanup.enter_context(closing(turns(lab)))

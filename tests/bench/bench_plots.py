@@ -103,6 +103,17 @@ def by_gap(results, cases):
         yield "unset key"
 
 
+def sweep(directory, delays):
+    """Draws the thesis's figure 6.3 from each mode's sorted 'delays'."""
+    draw(directory / "sweep.svg", 560, 320, [
+        "set title 'The first packet over six switches, by the formulae: CDF'",
+        "set xlabel 'ms'; set yrange [0:1]; set grid; set key bottom right",
+        *plot("with lines lw 1.5", {
+            mode: [(times[(len(times) - 1) * percent // 100], percent / 100)
+                   for percent in range(101)]
+            for mode, times in delays.items()})])
+
+
 def tcp(directory, results, cases):
     for controller in {case.controller for case in cases}:
         own = [case for case in cases if case.controller == controller]

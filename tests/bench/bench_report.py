@@ -19,6 +19,7 @@ import statistics
 
 import bench_formulae
 import bench_plots
+import bench_setup_rate
 import bench_tcp
 import bench_updates
 from attendre_lab.controllers import MODES
@@ -26,8 +27,8 @@ from bench_lab import VARIANTS
 from bench_results import Results, percentile
 
 AT_LEAST, AT_MOST = (operator.ge, "at least"), (operator.le, "at most")
-MAX_HOLD_BYTES = 512
-MAX_BARRIER_MS = 2
+MAX_HOLD_BYTES = {"miss": 512, "command": 640}
+MAX_TRANSLATIONS = 100
 
 
 def number(value):
@@ -82,24 +83,59 @@ def established_rows(directory):
 
 
 def tcp_rows(directory):
+    """Has the worst of the cells that share a target."""
     results = Results(directory, "tcp")
-    for case, mode, target in ((bench_tcp.FAST_TARGET, "openflow", 0.5),
-                               (bench_tcp.FAST_TARGET, "barrier", 0.2),
-                               (bench_tcp.SLOW_TARGET, "openflow", 1)):
-        if str(case) in results.cases:
-            yield compare(
-                f"SYN round trip, {case.gap} ms gap, against `{mode}` (ms)",
-                *(results.by_run(case, variant, "rtt-ms", percentile(80))
-                  for variant in (mode, "attendre")), AT_MOST, target)
+    cases = [bench_tcp.Case.parse(case) for case in results.cases]
+
+    def runs(case):
+        return [results.by_run(case, mode, "rtt-ms", percentile(80))
+                for mode in ("openflow", "attendre")]
+
+    def ratio(case):
+        plain, ours = map(statistics.median, runs(case))
+        return ours / plain
+
+    overloaded = [case for case in cases
+                  if (case.controller, case.gap) == ("os-ken", 1)]
+    for name, some, target in (("all", cases, 1),
+                               ("os-ken's at 1 ms", overloaded, 0.5)):
+        if some:
+            worst = max(some, key=ratio)
+            yield compare(f"SYN round trip, worst cell of {name}: {worst} "
+                          "(ms)", *runs(worst), AT_MOST, target)
 
 
 def setup_rate_rows(directory):
     results = Results(directory, "setup-rate")
+    if not results.cases:
+        return
+
+    plain, floor, busy, learning = (
+        both(results, case, "flows-per-second") for case in (
+            bench_setup_rate.CASE, bench_setup_rate.FLOOR,
+            bench_setup_rate.BUSY, bench_setup_rate.LEARNING))
+    yield compare(f"New 20-packet flows/s, {bench_setup_rate.CASE}", *plain,
+                  AT_LEAST, 30)
+    yield ("...of their packets, reordered (%)", *map(spread, both(
+        results, bench_setup_rate.CASE, "reordered-percent")), "", "")
+    yield compare("...against stock with the entries in place", floor[0],
+                  plain[1], AT_LEAST, 0.5)
+    yield compare("...under ovs-testcontroller", *learning, AT_LEAST, 10)
+    yield compare("...kept up beside established flows", *busy)
+    yield compare("...the same, against ours without them", plain[1], busy[1],
+                  AT_LEAST, 0.8)
+
+    stock, ours = both(results, bench_setup_rate.BUSY, "translations")
+    yield ("Translations for one exact flow-mod at each hop, beside those",
+           spread(stock), spread(ours), "", f"under {MAX_TRANSLATIONS}: "
+           + verdict(max(ours) < MAX_TRANSLATIONS))
+
+
+def barrier_rows(directory):
+    results = Results(directory, "barriers")
     for case in results.cases:
-        yield compare(f"New 20-packet flows/s, {case}",
-                      *both(results, case, "flows-per-second"), AT_LEAST, 5)
-        yield ("...of their packets, reordered (%)",
-               *map(spread, both(results, case, "reordered-percent")), "", "")
+        yield compare(f"Barrier's reply, {case}; only ours is truthful (ms)",
+                      *both(results, case, "reply-ms"), AT_MOST, 3)
 
 
 def release_rows(directory):
@@ -134,8 +170,8 @@ def memory_rows(directory):
             yield "Bytes per held packet of 60", "", number(size), "", ""
         else:
             yield (f"Bytes per hold that a {case} opens, beyond its packets",
-                   "", number(size), "", f"at most {MAX_HOLD_BYTES}: "
-                   + verdict(size <= MAX_HOLD_BYTES))
+                   "", number(size), "", f"at most {MAX_HOLD_BYTES[case]}: "
+                   + verdict(size <= MAX_HOLD_BYTES[case]))
 
 
 def table(title, heads, rows):
@@ -145,20 +181,16 @@ def table(title, heads, rows):
 
 
 def tcp_table(results, cases):
-    gaps = sorted({case.gap for case in cases})
+    def row(case):
+        runs = [results.by_run(case, mode, "rtt-ms", percentile(80))
+                for mode in MODES]
+        ratio = statistics.median(runs[-1]) / statistics.median(runs[0])
+        return (*case, *map(spread, runs),
+                f"**{ratio:.2f}**" if ratio > 1 else f"{ratio:.2f}")
 
-    def cell(case):
-        times = [results.median(case, mode, "rtt-ms", percentile(80))
-                 for mode in MODES]
-        ours = number(times[-1])
-        return " / ".join([*map(number, times[:-1]),
-                           ours if times[-1] == min(times) else f"**{ours}**"])
-
-    return table(
-        "SYN round trip, 80th percentile in ms: " + " / ".join(MODES),
-        ["Controller", "Delays", "Hops", *(f"{gap} ms" for gap in gaps)],
-        [[*case[:3], *(cell(case._replace(gap=gap)) for gap in gaps)]
-         for case in cases if case.gap == gaps[0]])
+    return table("SYN round trip, 80th percentile in ms",
+                 ["Controller", "Delays", "Hops", "Gap (ms)", *MODES,
+                  f"{MODES[-1]} / {MODES[0]}"], map(row, cases))
 
 
 def formula_table(results, cases, idle, flow_mods):
@@ -198,21 +230,28 @@ def meter_table(results):
          for case in results.cases])
 
 
-def barrier_table(results):
-    def row(case, variant):
-        stale, gap, reply = (results.by_run(case, variant, metric) for metric
-                             in ("stale-percent", "longest-gap-ms",
-                                 "reply-ms"))
-        met = statistics.median(reply) < MAX_BARRIER_MS
-        return (case, variant, *map(spread, (stale, gap, reply)),
-                f"under {MAX_BARRIER_MS} ms: {verdict(met)}"
-                if (case, variant) == (results.cases[0], "attendre") else "")
+def sweep_table(delays):
+    """Has what the claims of the thesis's section 6.3.4 rest on."""
+    worst = max(delays["attendre"])
+    return table(
+        f"The thesis's numerical sweep, in ms: {len(delays['attendre']):,} "
+        "cases",
+        ["Mode", "Best", "Median", "Worst",
+         "Cases slower than Attendre's worst (%)"],
+        [(mode, *map(number, (min(times), statistics.median(times), max(times),
+                              100 * statistics.mean(time > worst
+                                                    for time in times))))
+         for mode, times in delays.items()])
 
-    return table("Barriers", ["Case", "Switch", "Stale after the reply (%)",
-                              "Longest gap (ms)", "Median reply (ms)",
-                              "Target"],
-                 [row(case, variant) for case in results.cases
-                  for variant in VARIANTS])
+
+def barrier_table(results):
+    return table(
+        "Barriers", ["Case", "Switch", "Stale after the reply (%)",
+                     "Longest gap (ms)", "Median reply (ms)"],
+        [(case, variant, *(spread(results.by_run(case, variant, metric))
+                           for metric in ("stale-percent", "longest-gap-ms",
+                                          "reply-ms")))
+         for case in results.cases for variant in VARIANTS])
 
 
 def reroute_table(results):
@@ -245,16 +284,19 @@ def write(directory):
     text = table(
         "Targets", ["Work", "Stock", "Attendre", "Ratio", "Target"],
         [row for rows in (established_rows, tcp_rows, setup_rate_rows,
-                          release_rows, flow_mod_rows, memory_rows)
+                          barrier_rows, release_rows, flow_mod_rows,
+                          memory_rows)
          for row in rows(directory)])
     text += tcp_table(tcp, cases)
     text += formula_table(tcp, cases, Results(directory, "delays"),
                           Results(directory, "flow-mods"))
+    text += sweep_table(bench_formulae.sweep())
     text += meter_table(Results(directory, "meter"))
     text += barrier_table(Results(directory, "barriers"))
     text += reroute_table(Results(directory, "reroute"))
     (directory / "report.md").write_text(text)
 
     bench_plots.throughput(directory, Results(directory, "throughput"))
+    bench_plots.sweep(directory, bench_formulae.sweep())
     bench_plots.tcp(directory, tcp, cases)
     return text

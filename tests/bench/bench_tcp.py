@@ -38,9 +38,8 @@ SERVER_PORT, FIRST_PORT = 9000, 10000
 CONTROLLERS = "C", "os-ken"
 DELAYS = "equal", "skewed"
 
-# The machine's speed drifts, so the modes take turns this long.
-TURN_MS = 2000
-DEFAULT_MAX_IDLE_MS = 10000
+# A run with longer gaps has fewer connections, but no fewer than this.
+FEWEST_CONNECTIONS = 50
 
 Segment = namedtuple("Segment", "ms source destination flags has_data")
 
@@ -56,8 +55,6 @@ class Case(namedtuple("Case", "controller delays n_hops gap")):
 
 
 TARGET_HOPS = 3
-FAST_TARGET = Case("os-ken", "equal", TARGET_HOPS, 1)
-SLOW_TARGET = FAST_TARGET._replace(gap=32)
 
 
 def one_way_delay_ms(delays, hop):
@@ -173,16 +170,12 @@ def settle(network):
 
 
 def measure(scale, cases, lab):
-    n, n_hops = scale.n_connections, cases[0].n_hops
+    n_hops = cases[0].n_hops
     nodes = ["h1", *(f"s{hop + 1}" for hop in range(n_hops)), "h2"]
     lab.progress(cases[0])
     with start_network(lab.new_directory(),
                        list(itertools.pairwise(nodes))) as network:
         start_controller(network, cases[0], lab.variant)
-
-        # As many datapath flows must be alive as if there were no turns.
-        run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:max-idle="
-            f"{DEFAULT_MAX_IDLE_MS * len(controllers.MODES)}")
 
         # ARP must not be among the flows, and Python must have warmed up.
         for near, far in ("h1", "h2"), ("h2", "h1"):
@@ -191,33 +184,26 @@ def measure(scale, cases, lab):
         list(connect(network, cases[0]._replace(gap=10), 10, FIRST_PORT - 10))
         settle(network)
 
-        for number, case in enumerate(cases):
-            per_turn = TURN_MS // case.gap
-            for done in range(0, n, per_turn):
-                yield END_OF_TURN
-                lab.progress(case)
-                for metric, value in connect(network, case,
-                                             min(per_turn, n - done),
-                                             FIRST_PORT + number * n + done):
-                    yield case, metric, value
+        port = FIRST_PORT
+        for lab.run, case in itertools.product(range(1, scale.n_runs + 1),
+                                               cases):
+            n = max(scale.n_connections // case.gap,
+                    min(scale.n_connections, FEWEST_CONNECTIONS))
+            yield END_OF_TURN
+            lab.progress(f"run {lab.run}, {case}")
+            for metric, value in connect(network, case, n, port):
+                yield case, metric, value
             yield case, "packet-ins-per-flow", settle(network) / n / 2
+            port += n
         yield END_OF_TURN
 
 
 def plan(scale):
-    """One run covers every gap.  The targets' cases get more."""
-    settings = [(delays, n_hops) for delays in DELAYS for n_hops in scale.hops
-                if delays == "equal" or n_hops == TARGET_HOPS]
-    steps = []
-    for controller, (delays, n_hops) in itertools.product(CONTROLLERS,
-                                                          settings):
-        cases = [Case(controller, delays, n_hops, gap) for gap in scale.gaps]
-        if scale.tcp_filter not in f"{controller} {delays} {n_hops} hops":
-            continue
-        for number in range(scale.n_runs if n_hops == TARGET_HOPS else 1):
-            chosen = cases if not number else cases[:1] + [
-                case for case in cases
-                if case == SLOW_TARGET and number < scale.n_long_runs]
-            steps.append(Step(controllers.MODES[::-1 if number % 2 else 1],
-                              number + 1, partial(measure, scale, chosen)))
-    return steps
+    """The modes take turns, since the machine's speed drifts."""
+    settings = [(controller, delays, n_hops) for controller in CONTROLLERS
+                for delays in DELAYS for n_hops in scale.hops
+                if (delays == "equal" or n_hops == TARGET_HOPS)
+                and scale.tcp_filter in f"{controller} {delays} {n_hops} hops"]
+    return [Step(controllers.MODES[::-1 if number % 2 else 1], 1, partial(
+                measure, scale, [Case(*setting, gap) for gap in scale.gaps]))
+            for number, setting in enumerate(settings)]

@@ -180,16 +180,14 @@ match_flow(const struct flow *flow, struct match *match)
 struct entry {
     struct ofputil_flow_mod fm;
     struct ofpbuf ofpacts;
+    uint64_t stub[DIV_ROUND_UP(sizeof(struct ofpact_output), 8)];
 };
 
-/* Returns the messages for 'path', for the caller to free. */
-static struct attendre_hop *
-encode_path(const struct attendre_crossing *path, size_t n_hops,
-            const struct flow *flow, const struct dp_packet *packet,
-            uint32_t buffer_id)
+/* Makes the 'entries' that take 'flow' along 'path'. */
+static void
+make_entries(const struct attendre_crossing *path, size_t n_hops,
+             const struct flow *flow, struct entry *entries)
 {
-    struct attendre_hop *hops = xcalloc(n_hops, sizeof *hops);
-    struct entry *entries = xcalloc(n_hops, sizeof *entries);
     ovs_be64 cookie = entries_path_cookie(path, n_hops);
     struct match match;
     int priority = match_flow(flow, &match);
@@ -198,7 +196,7 @@ encode_path(const struct attendre_crossing *path, size_t n_hops,
         struct entry *e = &entries[i];
 
         /* A packet that is under way when a link fails may have to go back. */
-        ofpbuf_init(&e->ofpacts, 0);
+        ofpbuf_use_stack(&e->ofpacts, e->stub, sizeof e->stub);
         ofpact_put_OUTPUT(&e->ofpacts)->port
             = path[i].out == path[i].in ? OFPP_IN_PORT : path[i].out->number;
 
@@ -206,14 +204,82 @@ encode_path(const struct attendre_crossing *path, size_t n_hops,
         e->fm = entries_flow_mod(OFPFC_ADD, priority, &match);
         e->fm.new_cookie = cookie;
         e->fm.idle_timeout = options.idle_timeout;
-        e->fm.buffer_id = i ? UINT32_MAX : buffer_id;
         e->fm.ofpacts = e->ofpacts.data;
         e->fm.ofpacts_len = e->ofpacts.size;
+    }
+}
 
+/* Returns true if 'flow' opens a connection, and its reply can go back along
+ * 'path'.  Only a set makes sure that the reply finds its entries there. */
+static bool
+has_way_back(const struct attendre_crossing *path, size_t n_hops,
+             const struct flow *flow)
+{
+    for (size_t i = 1; i < n_hops; i++) {
+        if (path[i].in->peer != path[i - 1].out) {
+            return false;
+        }
+    }
+    return (options.mode == ATTENDRE_MODE_ATTENDRE
+            && path[0].in->role == ATTENDRE_PORT_EDGE
+            && is_ip_any(flow) && flow->nw_proto == IPPROTO_TCP
+            && !flow->nw_frag
+            && (ntohs(flow->tcp_flags) & (TCP_SYN | TCP_ACK)) == TCP_SYN);
+}
+
+/* Makes the 'entries' for the replies to 'flow', from the end of 'path' on. */
+static void
+make_way_back(const struct attendre_crossing *path, size_t n_hops,
+              const struct flow *flow, struct entry *entries)
+{
+    struct attendre_crossing *back = xmalloc(n_hops * sizeof *back);
+    struct flow reply = *flow;
+
+    for (size_t i = 0; i < n_hops; i++) {
+        back[n_hops - 1 - i].in = path[i].out;
+        back[n_hops - 1 - i].out = path[i].in;
+    }
+    reply.dl_src = flow->dl_dst;
+    reply.dl_dst = flow->dl_src;
+    reply.nw_src = flow->nw_dst;
+    reply.nw_dst = flow->nw_src;
+    reply.ipv6_src = flow->ipv6_dst;
+    reply.ipv6_dst = flow->ipv6_src;
+    reply.tp_src = flow->tp_dst;
+    reply.tp_dst = flow->tp_src;
+    make_entries(back, n_hops, &reply, entries);
+    free(back);
+}
+
+/* Returns the messages for 'path', for the caller to free. */
+static struct attendre_hop *
+encode_path(const struct attendre_crossing *path, size_t n_hops,
+            const struct flow *flow, const struct dp_packet *packet,
+            uint32_t buffer_id)
+{
+    size_t n_ways = has_way_back(path, n_hops, flow) ? 2 : 1;
+    size_t n_entries = n_ways * n_hops;
+    struct attendre_hop *hops = xcalloc(n_hops, sizeof *hops);
+    struct entry *entries = xcalloc(n_entries, sizeof *entries);
+    struct ofputil_flow_mod *fms = xmalloc(n_entries * sizeof *fms);
+
+    make_entries(path, n_hops, flow, entries);
+    entries[0].fm.buffer_id = buffer_id;
+    if (n_ways == 2) {
+        make_way_back(path, n_hops, flow, &entries[n_hops]);
+    }
+
+    for (size_t i = 0; i < n_hops; i++) {
+        struct ofputil_flow_mod *own = &fms[i * n_ways];
+
+        own[0] = entries[i].fm;
+        if (n_ways == 2) {
+            own[1] = entries[n_entries - 1 - i].fm;
+        }
         hops[i].protocol = ATTENDRE_CHANNEL_PROTOCOL;
         hops[i].attendre = path[i].in->sw->support == ATTENDRE_SUPPORT_YES;
-        hops[i].flow_mods = &e->fm;
-        hops[i].n_flow_mods = 1;
+        hops[i].flow_mods = own;
+        hops[i].n_flow_mods = n_ways;
     }
 
     struct ofputil_packet_out po = {
@@ -237,10 +303,10 @@ encode_path(const struct attendre_crossing *path, size_t n_hops,
         VLOG_FATAL("cannot encode a route: %s", error);
     }
 
-    for (size_t i = 0; i < n_hops; i++) {
+    for (size_t i = 0; i < n_entries; i++) {
         minimatch_destroy(&entries[i].fm.match);
-        ofpbuf_uninit(&entries[i].ofpacts);
     }
+    free(fms);
     free(entries);
     return hops;
 }

@@ -53,6 +53,8 @@ struct attendre_bridge {
 
     long long int stalled_since;    /* When the controllers stopped reading, or
                                      * LLONG_MAX if one does. */
+    uint64_t last_question;         /* Higher if later, and 0 for never. */
+    bool has_run;                   /* Ahead of its turn.  See turns.h. */
     bool reconfigured;              /* A setting or a port has changed. */
     bool ask_first;                 /* Questions and drains take turns to get
                                      * the larger half of the room. */

@@ -28,7 +28,6 @@
 #include "ofproto/attendre/core/questions.h"
 #include "ofproto/attendre/datapath/entry.h"
 #include "ofproto/attendre/datapath/lookup.h"
-#include "ofproto/attendre/datapath/shortcut.h"
 #include "ofproto/ofproto-dpif.h"
 #include "openvswitch/vlog.h"
 #include "seq.h"
@@ -64,7 +63,6 @@ attendre_create(struct ofproto_dpif *ofproto)
     ovs_list_init(&bridge->deferred);
     bridge->stalled_since = LLONG_MAX;
 
-    attendre_shortcuts_init();
     shash_add(&attendre_bridges, ofproto->up.name, a);
     return a;
 }

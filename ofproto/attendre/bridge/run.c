@@ -34,6 +34,7 @@
 #include "seq.h"
 #include "stale.h"
 #include "timeval.h"
+#include "turns.h"
 
 /* The most to do in one turn of the main loop. */
 #define MAX_RELEASES 8192
@@ -91,6 +92,7 @@ ask(struct attendre *a, size_t max)
         } else if (!how.buffer_id) {
             how.buffer_id = UINT32_MAX;
         }
+        attendre_note_asked(a);
         attendre_resume_stored(a, packet, version, how);
     }
 }
@@ -154,6 +156,11 @@ attendre_run(struct attendre *a)
     struct attendre_listeners listeners = { .reasons = 0 };
     struct attendre_counters counters;
     size_t room;
+
+    if (bridge->has_run) {
+        bridge->has_run = false;
+        return;
+    }
 
     attendre_barriers_run(&bridge->barriers, a->ofproto);
     attendre_deferred_run(a);

@@ -19,10 +19,13 @@
 #include "commands.h"
 
 #include "dp-packet.h"
+#include "dpif.h"
 #include "entry.h"
+#include "execute.h"
 #include "lib/attendre/upstream/compat.h"
 #include "lib/attendre/wire/frame.h"
 #include "lookup.h"
+#include "netlink.h"
 #include "ofproto/attendre/core/algorithms.h"
 #include "ofproto/attendre/extensions/udpif.h"
 #include "ofproto/ofproto-dpif-rid.h"
@@ -159,6 +162,34 @@ prepare_to_carry(const struct attendre_gate *gate,
             && !compat_is_tso(packet) && compat_complete_checksums(packet));
 }
 
+/* Sends 'frame' on from the OUTPUT gate of 'state', and destroys it. */
+static void
+send_command(struct attendre *a, struct dp_packet *frame,
+             const struct frozen_state *state)
+{
+    odp_port_t port = attendre_state_gate(state)->command_port;
+    uint64_t stub[NL_A_U32_SIZE / 8];
+    struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(stub);
+    struct flow flow;
+
+    if (port == ODPP_NONE) {
+        attendre_resume(a, frame, state, 0);
+        return;
+    }
+
+    attendre_packet_parse(frame, 0, &flow);
+    nl_msg_put_odp_port(&actions, OVS_ACTION_ATTR_OUTPUT, port);
+    if (attendre_execute(a, &(struct dpif_execute) {
+                                .actions = actions.data,
+                                .actions_len = actions.size,
+                                .flow = &flow,
+                                .packet = frame,
+                            })) {
+        attendre_count_drop(a, ATTENDRE_DROPPED_DATAPATH);
+    }
+    dp_packet_delete(frame);
+}
+
 /* Outputs 'original' with the commands that wait for it, if it is the first to
  * get this far.  The last command carries it, if it can. */
 void
@@ -197,7 +228,7 @@ attendre_output(struct attendre *a, const struct dp_packet *original,
             struct dp_packet *frame
                 = attendre_frame_compose(encap, packet, carried);
 
-            attendre_resume(a, inherit_metadata(frame, packet), state, 0);
+            send_command(a, inherit_metadata(frame, packet), state);
         }
     }
 

@@ -148,6 +148,8 @@ struct attendre_gate {
     /* These are for an OUTPUT gate. */
     bool takes_commands;        /* The packet leaves as an Ethernet frame. */
     ofp_port_t out_port;
+    odp_port_t command_port;    /* If not ODPP_NONE, a command needs nothing
+                                 * but an output to this. */
     uint32_t max_frame;         /* The largest command that may carry it. */
     uint64_t token;             /* All outputs of one packet share this. */
 

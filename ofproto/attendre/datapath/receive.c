@@ -209,6 +209,23 @@ offer_received(struct attendre *a, const struct dp_packet *packet,
     }
 }
 
+/* Adds 'gate' to this thread's nesting, or drops its packet and returns
+ * false. */
+static bool
+enter_gate(struct attendre *a, const struct attendre_gate *gate)
+{
+    struct attendre_activity *activity = attendre_activity();
+
+    activity->n_gates = activity->nesting ? activity->n_gates + 1 : 0;
+    if (gate->n_gates >= MAX_GATES_IN_A_ROW
+        || activity->n_gates >= MAX_GATES) {
+        drop_at_gate(a, "that loops in the pipeline");
+        return false;
+    }
+    activity->nesting++;
+    return true;
+}
+
 /* Handles 'packet', which parses as 'flow', and which the datapath has brought
  * to the gate that has 'userdata'. */
 void
@@ -216,7 +233,6 @@ attendre_gate_upcall(struct attendre *a, const struct nlattr *userdata,
                      const struct dp_packet *packet, const struct flow *flow,
                      unsigned int mru)
 {
-    struct attendre_activity *activity = attendre_activity();
     const char *data = nl_attr_get(userdata);
     const struct recirc_id_node *node;
     struct user_action_cookie cookie;
@@ -230,15 +246,9 @@ attendre_gate_upcall(struct attendre *a, const struct nlattr *userdata,
     }
 
     gate = attendre_state_gate(&node->state);
-    activity->n_gates = activity->nesting ? activity->n_gates + 1 : 0;
-    if (gate->n_gates >= MAX_GATES_IN_A_ROW
-        || activity->n_gates >= MAX_GATES) {
-        drop_at_gate(a, "that loops in the pipeline");
+    if (!enter_gate(a, gate)) {
         return;
-    }
-
-    activity->nesting++;
-    if (gate->type == ATTENDRE_GATE_INGRESS) {
+    } else if (gate->type == ATTENDRE_GATE_INGRESS) {
         attendre_ingress(a, packet, &node->state, mru);
     } else if (gate->type == ATTENDRE_GATE_OUTPUT) {
         attendre_output(a, packet, &node->state, mru);
@@ -246,5 +256,17 @@ attendre_gate_upcall(struct attendre *a, const struct nlattr *userdata,
         offer_received(a, packet, &node->state, flow, data + sizeof cookie,
                        nl_attr_get_size(userdata) - sizeof cookie, mru);
     }
-    activity->nesting--;
+    attendre_activity()->nesting--;
+}
+
+/* Likewise for 'frame' at the INGRESS gate of 'state', which may be a command,
+ * and which no datapath action has brought there. */
+void
+attendre_receive_command(struct attendre *a, const struct dp_packet *frame,
+                         const struct frozen_state *state)
+{
+    if (enter_gate(a, attendre_state_gate(state))) {
+        attendre_ingress(a, frame, state, 0);
+        attendre_activity()->nesting--;
+    }
 }

@@ -32,6 +32,8 @@ struct nlattr;
 void attendre_gate_upcall(struct attendre *, const struct nlattr *userdata,
                           const struct dp_packet *, const struct flow *,
                           unsigned int mru);
+void attendre_receive_command(struct attendre *, const struct dp_packet *,
+                              const struct frozen_state *);
 void attendre_describe_arrival(struct attendre *a,
                                const struct attendre_gate *, struct flow *,
                                struct attendre_arrival *)

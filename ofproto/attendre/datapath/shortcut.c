@@ -22,7 +22,6 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "hash.h"
-#include "lib/attendre/dpif/userspace.h"
 #include "ofproto/attendre/core/intake.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
@@ -109,9 +108,10 @@ shortcuts_destroy(void *shortcuts_)
     free(shortcuts);
 }
 
-static bool
-take_shortcut(const void *udpif, const struct miniflow *key,
-              const struct dp_packet *packet)
+/* Returns true if a hold has taken a copy of 'packet', which has 'key'. */
+bool
+attendre_take_shortcut(const struct udpif *udpif, const struct miniflow *key,
+                       const struct dp_packet *packet)
 {
     struct shortcuts *shortcuts = ovsthread_getspecific(shortcuts_key);
     struct shortcut *shortcut = (shortcuts
@@ -137,7 +137,6 @@ attendre_shortcuts_init(void)
     if (ovsthread_once_start(&once)) {
         hash_basis = random_uint32();
         ovsthread_key_create(&shortcuts_key, shortcuts_destroy);
-        dpif_netdev_set_miss_filter(take_shortcut);
         ovsthread_once_done(&once);
     }
 }

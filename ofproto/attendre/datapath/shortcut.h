@@ -24,11 +24,16 @@
  * intake.h), and ends with it.  Each thread owns its shortcuts, and no other
  * may use them. */
 
+#include <stdbool.h>
+
 struct attendre_ticket;
 struct dp_packet;
+struct miniflow;
 struct udpif;
 
 void attendre_shortcuts_init(void);
+bool attendre_take_shortcut(const struct udpif *, const struct miniflow *key,
+                            const struct dp_packet *);
 void attendre_shortcut_add(const struct udpif *, const struct dp_packet *,
                            const struct attendre_ticket *);
 

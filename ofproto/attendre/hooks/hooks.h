@@ -38,6 +38,8 @@
 #include "ofproto/attendre/datapath/receive.h"
 #include "ofproto/attendre/extensions/udpif.h"
 
+struct dpif_backer;
+
 /* Part of "struct xlate_ctx".  Starts out zeroed. */
 struct attendre_xlate_ctx {
     struct attendre_visit *visit;   /* Innermost. */
@@ -62,6 +64,9 @@ void connmgr_drop_packet_in(struct ofpbuf *);
 void ofconn_send_synced_reply(struct ofconn *, struct ofpbuf *);
 void ofconn_send_bundle_reply(struct ofconn *, struct ofpbuf *,
                               uint16_t type);
-void udpif_watch_installs(void);
+bool attendre_receive_untranslated(const struct dpif_backer *,
+                                   const struct dp_packet *,
+                                   const struct flow *);
+void udpif_watch_netdev(void);
 
 #endif /* hooks/hooks.h */

@@ -19,6 +19,8 @@
  * ofproto-dpif-upcall.c. */
 
 #include "hooks.h"
+#include "lib/attendre/wire/frame.h"
+#include "ofproto/attendre/datapath/shortcut.h"
 #include "ofproto/attendre/extensions/udpif.inc"
 #include "ofproto/attendre/extensions/suspects.inc"
 #include "revalidator.inc"
@@ -163,8 +165,27 @@ attendre_end_netdev_install(void *udpif, const ovs_u128 *ufid,
     attendre_end_install(udpif, ukey);
 }
 
-void
-udpif_watch_installs(void)
+/* The tuned path. */
+
+/* Takes commands, and packets that are held, without an upcall. */
+static bool
+attendre_filter_netdev_miss(const void *udpif_, const struct miniflow *key,
+                            const struct dp_packet *packet)
 {
+    const struct udpif *udpif = udpif_;
+    struct flow flow;
+
+    if (MINIFLOW_GET_BE16(key, dl_type) != htons(ETH_TYPE_ATTENDRE)) {
+        return attendre_take_shortcut(udpif, key, packet);
+    }
+    miniflow_expand(key, &flow);
+    return attendre_receive_untranslated(udpif->backer, packet, &flow);
+}
+
+void
+udpif_watch_netdev(void)
+{
+    attendre_shortcuts_init();
+    dpif_netdev_set_miss_filter(attendre_filter_netdev_miss);
     dpif_netdev_set_install_cb(attendre_end_netdev_install);
 }

@@ -60,6 +60,46 @@ attendre_xlate_ingress(struct xlate_ctx *ctx, bool on_receipt)
     return true;
 }
 
+/* Does what the translation of 'frame' and its gate would, if it has just come
+ * in on an ordinary port, and returns true.  Its 'flow' has the Ethertype of
+ * commands. */
+bool
+attendre_receive_untranslated(const struct dpif_backer *backer,
+                              const struct dp_packet *frame,
+                              const struct flow *flow)
+{
+    struct attendre_gate gate = {
+        .type = ATTENDRE_GATE_INGRESS,
+        .n_gates = 1,
+        .on_receipt = true,
+        .origin.skb_priority = flow->skb_priority,
+    };
+    struct frozen_state state = { .table_id = 0 };
+    struct ofproto_dpif *ofproto;
+    const struct xport *xport;
+
+    if (flow->recirc_id || flow->packet_type != htonl(PT_ETH)
+        || tnl_port_should_receive(flow)) {
+        return false;
+    }
+
+    frozen_metadata_from_flow(&state.metadata, flow);
+    ofproto = xlate_lookup_ofproto_(backer, flow, &state.metadata.in_port,
+                                    &xport, NULL);
+    if (!ofproto || !attendre_is_enabled(ofproto->up.attendre)
+        || xport->config & (OFPUTIL_PC_NO_RECV | OFPUTIL_PC_NO_RECV_STP)
+        || !xport_stp_forward_state(xport)
+        || !xport_rstp_forward_state(xport)) {
+        return false;
+    }
+
+    state.ofproto_uuid = ofproto->uuid;
+    state.xport_uuid = gate.origin.port = xport->uuid;
+    attendre_set_gate(&state, &gate);
+    attendre_receive_command(ofproto->up.attendre, frame, &state);
+    return true;
+}
+
 static void
 attendre_xlate_encap(struct xlate_ctx *ctx,
                      const struct ofpact_attendre *encap)
@@ -114,6 +154,10 @@ attendre_put_output_gate(struct xlate_ctx *ctx, const struct xport *xport,
         gate->takes_commands = (ctx->xin->flow.packet_type == htonl(PT_ETH)
                                 && xport->pt_mode != NETDEV_PT_LEGACY_L3);
         gate->max_frame = attendre_max_frame(xport);
+        gate->command_port = (xport->peer || xport->is_tunnel
+                              || count_skb_priorities(xport)
+                              || ctx->xbridge->ipfix
+                              ? ODPP_NONE : xport->odp_port);
     } else {
         gate->encaps_len = 0;
     }

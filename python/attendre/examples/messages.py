@@ -54,6 +54,16 @@ def flow_fields(frame: Any) -> dict[str, Any]:
     return fields
 
 
+def reply_fields(frame: Any, fields: dict[str, Any]) -> dict[str, Any]:
+    """If 'frame' opens a TCP connection, returns 'fields' as in its reply."""
+    header = frame.get_protocol(tcp.tcp) if "tcp_src" in fields else None
+    if not header or header.bits & (tcp.TCP_SYN | tcp.TCP_ACK) != tcp.TCP_SYN:
+        return {}
+    opposite = {"src": "dst", "dst": "src"}
+    return {name[:-3] + opposite.get(name[-3:], name[-3:]): value
+            for name, value in fields.items()}
+
+
 def flow_mod(switch: Any, priority: int, match: Any, actions: list[Any],
              buffer_id: int = ofp.OFP_NO_BUFFER) -> Any:
     return parser.OFPFlowMod(

@@ -26,7 +26,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from attendre.examples.messages import (flow_fields, flow_mod, packet_out,
-                                        path_between, table_miss_entry)
+                                        path_between, reply_fields,
+                                        table_miss_entry)
 from attendre.osken import PathMixin
 
 
@@ -46,7 +47,8 @@ class RouteFlow(PathMixin, OSKenApp):
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def on_packet_in(self, event: Any) -> None:
         switch = event.msg.datapath
-        fields = flow_fields(packet.Packet(event.msg.data))
+        frame = packet.Packet(event.msg.data)
+        fields = flow_fields(frame)
         source = self.ports[fields["eth_src"]]
         destination = self.ports[fields["eth_dst"]]
         source[switch] = event.msg.match["in_port"]
@@ -55,8 +57,13 @@ class RouteFlow(PathMixin, OSKenApp):
             port = destination.get(hop, ofp.OFPP_FLOOD)
             return [parser.OFPActionOutput(port)]
 
+        path = path_between(source, destination, switch)
         messages = [flow_mod(hop, 100, parser.OFPMatch(**fields), output(hop))
-                    for hop in path_between(source, destination, switch)
-                    if "ip_proto" in fields]
+                    for hop in path if "ip_proto" in fields]
         messages.append(packet_out(event.msg, output(switch)))
-        self.install_path(messages)
+
+        back = reply_fields(frame, fields)
+        replies = [flow_mod(hop, 100, parser.OFPMatch(**back),
+                            [parser.OFPActionOutput(source[hop])])
+                   for hop in path if back]
+        self.install_path(messages, replies=replies)

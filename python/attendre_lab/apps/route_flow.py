@@ -16,7 +16,8 @@
 loops: each packet-in gets exact entries for the rest of its path.
 
 MODE in the environment is "openflow", "barrier" or "attendre", as for
-ovs-attendre-controller."""
+ovs-attendre-controller.  In the last, a set also has the entries for the reply
+to a SYN."""
 
 import itertools
 import os
@@ -36,7 +37,8 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from attendre import osken
 from attendre.actions import Encap
 from attendre.examples.messages import (flow_fields, flow_mod, packet_out,
-                                        path_between, table_miss_entry)
+                                        path_between, reply_fields,
+                                        table_miss_entry)
 
 MODE = os.environ.get("MODE", "openflow")
 PRIORITY = 100
@@ -77,9 +79,12 @@ class RouteFlow(OSKenApp):
         self.versions = itertools.count(time.time_ns() // 1000)
 
     def route(self, packet_in: Any, path: list[Any],
-              fields: dict[str, Any]) -> None:
-        """The last hop gets its entry first, which suits every mode."""
+              fields: dict[str, Any], back: dict[str, Any]) -> None:
+        """The last hop gets its entry first, which suits every mode.  'back'
+        has the reply's fields, or is empty."""
         match = parser.OFPMatch(**fields)
+        back_match = parser.OFPMatch(**back) if back else None
+        size = 2 if back else 1
         buffered = packet_in.buffer_id != ofp.OFP_NO_BUFFER
         version = next(self.versions)
         route, sent = Route(), None
@@ -90,11 +95,18 @@ class RouteFlow(OSKenApp):
             if MODE != "attendre":
                 return [output]
             return [osken.message_set(switch, version, set_size),
-                    *([encap(switch, version, 1, sent)] if sent else []),
+                    *([encap(switch, version, size, sent)] if sent else []),
                     output]
 
+        def way_back(switch: Any, set_size: int) -> Any:
+            return flow_mod(switch, PRIORITY, back_match, [
+                osken.message_set(switch, version, set_size),
+                parser.OFPActionOutput(self.ports[fields["eth_src"]][switch])])
+
         for switch in path[:0:-1]:
-            sent = flow_mod(switch, PRIORITY, match, actions(switch, 1))
+            if back:
+                switch.send_msg(way_back(switch, size))
+            sent = flow_mod(switch, PRIORITY, match, actions(switch, size))
             switch.send_msg(sent)
             if MODE == "barrier":
                 request = parser.OFPBarrierRequest(switch)
@@ -102,7 +114,10 @@ class RouteFlow(OSKenApp):
                 route.n_barriers += 1
                 switch.send_msg(request)
 
-        first_actions = actions(path[0], 1 if buffered else 2)
+        first_size = size if buffered else size + 1
+        first_actions = actions(path[0], first_size)
+        if back:
+            route.messages.append(way_back(path[0], first_size))
         route.messages.append(flow_mod(path[0], PRIORITY, match, first_actions,
                                        packet_in.buffer_id))
         if not buffered:
@@ -122,13 +137,16 @@ class RouteFlow(OSKenApp):
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def on_packet_in(self, event: Any) -> None:
         switch = event.msg.datapath
-        fields = flow_fields(packet.Packet(event.msg.data))
+        frame = packet.Packet(event.msg.data)
+        fields = flow_fields(frame)
         self.ports[fields["eth_src"]][switch] = event.msg.match["in_port"]
 
         path = path_between(self.ports[fields["eth_src"]],
                             self.ports[fields["eth_dst"]], switch)
         if path and "ip_proto" in fields:
-            self.route(event.msg, path, fields)
+            self.route(event.msg, path, fields,
+                       reply_fields(frame, fields) if MODE == "attendre"
+                       else {})
         else:
             port = self.ports[fields["eth_dst"]].get(switch, ofp.OFPP_FLOOD)
             switch.send_msg(packet_out(event.msg,

@@ -25,7 +25,7 @@ from types import SimpleNamespace
 from os_ken.controller import handler, ofp_event
 from os_ken.lib.packet.packet import Packet
 from os_ken.ofproto import ofproto_protocol
-from os_ken.ofproto.ofproto_v1_3_parser import OFPMatch
+from os_ken.ofproto.ofproto_v1_3_parser import OFPActionOutput, OFPMatch
 
 from attendre import actions, osken
 from attendre.examples.messages import flow_fields, flow_mod
@@ -219,6 +219,18 @@ def paths():
     raises("neither first nor last", app.install_path, messages(s2)[:1]
            + flow_mods)
     raises("unclear", app.install_path, [*flow_mods[1:], packet_out])
+
+    # The entries for the replies join the sets, ahead of the packet.
+    back = [flow_mod(switch, 5, OFPMatch(in_port=9), [OFPActionOutput(2)])
+            for switch in (s2, s1)]
+    app.install_path(messages(s1, s2), replies=back)
+    three = "message_set(version=9,size=3)"
+    assert s1.take() == [entry(three), entry(three), entry(
+        three, command(2).replace("size=1", "size=2"), kind="PACKET_OUT")]
+    assert s2.take() == [entry(two), entry(two)]
+    raises("leaves the path", app.install_path, messages(s1), None, back)
+    raises("only flow-mods", app.install_path, messages(s1), None,
+           messages(s1))
 
     # No command can reach a stock switch, or come from one.
     app.install_path(messages(s1, stock, s2))

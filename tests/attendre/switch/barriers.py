@@ -133,6 +133,10 @@ def connections(network):
     bridge = start(network)
     first, second = Client(network), Client(network)
     barrier = of.message(V, of.BARRIER_REQUEST[V])
+
+    # A change to a group takes a sweep, which a barrier has to wait for.
+    bridge.send(group(GROUP_ADD, 2))
+    slow_barrier = group(GROUP_MODIFY, 2) + barrier
     count_entries = of.message(V, of.STATS_REQUEST[V], struct.pack(
         "!HH4xB3xII4x16x", 2, 0, 0, of.ANY, of.ANY) + of.oxm_match({}))
     pid = int(Path("ovs-vswitchd.pid").read_text())
@@ -142,7 +146,7 @@ def connections(network):
         bridge.send(of.flow_mod(V, {}, command=of.DELETE))
         bridge.barrier()
         os.kill(pid, signal.SIGSTOP)
-        first.sock.sendall(entry(1, b"") + barrier + entry(2, b"")
+        first.sock.sendall(entry(1, b"") + slow_barrier + entry(2, b"")
                            + of.message(V, of.ECHO_REQUEST) + barrier)
         second.sock.sendall(count_entries)
         os.kill(pid, signal.SIGCONT)
@@ -164,10 +168,10 @@ def connections(network):
 
     # Neither a connection nor a bridge has to outlive its barrier.
     for client in first, second:
-        client.sock.sendall(entry(3, b"") + barrier)
+        client.sock.sendall(entry(3, b"") + slow_barrier)
         network.unwatch(client.sock)
         client.sock.shutdown(1)
-    bridge.send(entry(4, b"") + barrier)
+    bridge.send(entry(4, b"") + slow_barrier)
 
 
 if __name__ == "__main__":
