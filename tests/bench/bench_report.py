@@ -107,7 +107,7 @@ def tcp_rows(directory):
 
 def setup_rate_rows(directory):
     results = Results(directory, "setup-rate")
-    if not results.cases:
+    if bench_setup_rate.LEARNING not in results.cases:
         return
 
     plain, floor, busy, learning = (

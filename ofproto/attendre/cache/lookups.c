@@ -28,6 +28,7 @@
 struct shape_word {
     size_t index;
     uint64_t mask;
+    uint64_t matched;
     uint64_t key;               /* The bits that lookups are hashed by. */
     uint64_t first;             /* The value in the shape's first lookup. */
     uint64_t varies;            /* The bits that another has differed in. */
@@ -102,13 +103,34 @@ shape_fits(const struct shape *shape, const struct attendre_note *note)
 
     for (size_t i = 0; fits && i < note->n_words; i++) {
         fits = (shape->words[i].index == words[i].index
-                && shape->words[i].mask == words[i].mask);
+                && shape->words[i].mask == words[i].mask
+                && shape->words[i].matched == words[i].matched);
     }
     return fits;
 }
 
-/* The fewer bits there are in the key, the more entries match on them all.  IP
- * addresses and ports alone tell most flows apart. */
+/* Makes the key of 'shape' those of its bits that are in 'fields', or outside
+ * them if 'inverse', and if 'matched' also in the table's entries.  Returns
+ * false if there are none. */
+static bool
+try_key(struct shape *shape, const struct flow *fields, bool inverse,
+        bool matched)
+{
+    uint64_t any = 0;
+
+    for (size_t i = 0; i < shape->n_words; i++) {
+        struct shape_word *word = &shape->words[i];
+        uint64_t bits = flow_u64_value(fields, word->index);
+
+        word->key = ((matched ? word->matched : word->mask)
+                     & (inverse ? ~bits : bits));
+        any |= word->key;
+    }
+    return any != 0;
+}
+
+/* A good key tells flows apart, and has only bits that the next entry is going
+ * to match on.  The best guess at that is what the entries so far do. */
 static void
 choose_key(struct shape *shape)
 {
@@ -120,16 +142,19 @@ choose_key(struct shape *shape)
         .tp_src = OVS_BE16_MAX,
         .tp_dst = OVS_BE16_MAX,
     };
-    bool has_addresses = false;
+    static const struct flow few_values = {
+        .in_port.odp_port = ODP_PORT_C(UINT32_MAX),
+        .recirc_id = UINT32_MAX,
+        .packet_type = OVS_BE32_MAX,
+        .dl_type = OVS_BE16_MAX,
+        .nw_frag = UINT8_MAX,
+        .nw_proto = UINT8_MAX,
+    };
 
-    for (size_t i = 0; i < shape->n_words; i++) {
-        struct shape_word *word = &shape->words[i];
-
-        word->key = word->mask & flow_u64_value(&addresses, word->index);
-        has_addresses |= word->key != 0;
-    }
-    for (size_t i = 0; !has_addresses && i < shape->n_words; i++) {
-        shape->words[i].key = shape->words[i].mask;
+    if (!try_key(shape, &addresses, false, true)
+        && !try_key(shape, &few_values, true, true)
+        && !try_key(shape, &addresses, false, false)) {
+        try_key(shape, &few_values, true, false);
     }
 }
 
@@ -160,6 +185,7 @@ get_shape(struct attendre_lookups *index, const struct attendre_note *note)
     for (size_t i = 0; i < note->n_words; i++) {
         shape->words[i].index = words[i].index;
         shape->words[i].mask = words[i].mask;
+        shape->words[i].matched = words[i].matched;
         shape->words[i].first = words[i].value;
     }
     choose_key(shape);

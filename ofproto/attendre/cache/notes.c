@@ -91,10 +91,8 @@ attendre_notes_destroy(struct attendre_notes *notes)
 }
 
 /* Completes 'note' for a lookup of 'flow', and adds it to this thread's notes.
- * 'wc' has what translation has examined so far, that lookup included.
- *
- * The note leaves out the bits that no entry of the table matches on, so that
- * it fits more packets than it must, but can be found by an entry's match. */
+ * 'wc' has what translation has examined so far, that lookup included, and all
+ * the packets of the datapath flow agree on that. */
 void
 attendre_notes_add(struct attendre_note note, const struct flow *flow,
                    const struct flow_wildcards *wc)
@@ -105,27 +103,43 @@ attendre_notes_add(struct attendre_note note, const struct flow *flow,
 
     if (!notes) {
         return;
+    } else if (!notes->list.size && flow && flow != &notes->first) {
+        notes->first = *flow;
     }
 
     note.n_words = 0;
     fields = ovsrcu_get(struct minimask *,
                         &note.tracker->fields[note.table_id]);
-    if (fields && wc) {
-        const uint64_t *used = miniflow_get_values(&fields->masks);
-        size_t i;
+    for (size_t i = 0; wc && i < FLOW_U64S; i++) {
+        uint64_t mask = flow_u64_value(&wc->masks, i);
 
-        FLOWMAP_FOR_EACH_INDEX (i, fields->masks.map) {
-            uint64_t mask = *used++ & flow_u64_value(&wc->masks, i);
-
-            if (mask) {
-                words[note.n_words++] = (struct attendre_word) {
-                    i, mask, flow_u64_value(flow, i) & mask
-                };
-            }
+        if (mask) {
+            words[note.n_words++] = (struct attendre_word) {
+                .index = i,
+                .mask = mask,
+                .value = flow_u64_value(flow, i) & mask,
+                .matched = fields ? miniflow_get(&fields->masks, i) & mask : 0,
+            };
         }
     }
     ofpbuf_put(&notes->list, &note, sizeof note);
     ofpbuf_put(&notes->list, words, note.n_words * sizeof *words);
+}
+
+/* The first lookup was of the packet as it came, so all that translation has
+ * examined since, which is in 'wc', tells which packets that was for. */
+void
+attendre_notes_narrow_first(const struct flow_wildcards *wc)
+{
+    struct attendre_notes *notes = *current_notes_get();
+
+    if (notes && notes->list.size) {
+        struct attendre_note note = *(struct attendre_note *) notes->list.data;
+
+        ofpbuf_pull(&notes->list,
+                    sizeof note + note.n_words * sizeof(struct attendre_word));
+        attendre_notes_add(note, &notes->first, wc);
+    }
 }
 
 /* Notes a "learn" action, which depends on a table that it does not look

@@ -26,13 +26,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "openvswitch/flow.h"
 #include "openvswitch/ofpbuf.h"
 #include "ovs-atomic.h"
 #include "ovs-rcu.h"
 #include "versions.h"
 
-struct flow;
-struct flow_wildcards;
 struct minimask;
 struct minimatch;
 
@@ -58,6 +57,7 @@ struct attendre_word {
     size_t index;
     uint64_t mask;
     uint64_t value;
+    uint64_t matched;           /* What of 'mask' the table matches on. */
 };
 
 /* In a list, its words follow it. */
@@ -84,6 +84,7 @@ struct attendre_notes {
     struct attendre_notes *outer;   /* Translations can nest. */
     uint64_t generation;            /* Of the cache, as it began. */
     bool learns;
+    struct flow first;              /* What the first lookup was for. */
     struct ofpbuf list;             /* Of "struct attendre_note". */
     uint64_t stub[1024 / 8];
 };
@@ -126,6 +127,7 @@ struct attendre_notes *attendre_notes_swap(struct attendre_notes *);
 
 void attendre_notes_add(struct attendre_note, const struct flow *,
                         const struct flow_wildcards *);
+void attendre_notes_narrow_first(const struct flow_wildcards *);
 void attendre_notes_add_learn(const struct attendre_tracker *, ovs_version_t);
 
 #endif /* cache/notes.h */

@@ -44,6 +44,7 @@ struct dpif_backer;
 struct attendre_xlate_ctx {
     struct attendre_visit *visit;   /* Innermost. */
     struct attendre_action_list *list;  /* Innermost in 'visit'. */
+    bool began_with_lookup;         /* That has the first of its notes. */
     uint8_t n_gates;
     unsigned int n_nats;
     uint64_t token;

@@ -293,6 +293,9 @@ attendre_xlate_first_table(struct xlate_ctx *ctx)
     attendre_follow_visit(ctx);
     ctx->attendre.first_gate = attendre_lookup_gate(ctx, &lookup);
     if (!ctx->attendre.first_gate || ctx->xin->attendre.revalidating) {
+        ctx->attendre.began_with_lookup
+            = (ctx->xin->attendre.for_ukey && !ctx->xin->flow.nw_frag
+               && attendre_is_tracked(&attendre_of(ctx)->tracker));
         return false;
     }
     ctx->xin->ofpacts = &attendre_no_actions.ofpact;
@@ -418,6 +421,9 @@ attendre_xlate_finish(struct xlate_ctx *ctx)
     struct attendre_xlate_ctx *x = &ctx->attendre;
 
     if (x->visit) {
+        if (x->began_with_lookup) {
+            attendre_notes_narrow_first(ctx->wc);
+        }
         attendre_xlate_leave(ctx);
         if (x->first_gate && !ctx->xin->attendre.revalidating) {
             attendre_count_first_lookup(ctx, &x->first_gate->lookup);
