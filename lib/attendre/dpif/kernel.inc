@@ -29,8 +29,9 @@
 
 COVERAGE_DEFINE(attendre_lane_overflow);
 
-/* Each upcall wakes all the handlers that have a lane. */
-#define ATTENDRE_MAX_LANES 4
+/* An upcall wakes all the handlers that wait for the socket.  So the others
+ * wait only for their lanes, and read it when they are awake anyway. */
+#define ATTENDRE_MAX_WAITERS 4
 
 /* About what the socket can hold. */
 #define ATTENDRE_LANE_BYTES (8 << 20)
@@ -44,7 +45,8 @@ struct attendre_lane {
 struct attendre_lanes {
     /* Held from reading an upcall until it is in its lane. */
     struct ovs_mutex mutex;
-    struct attendre_lane lanes[ATTENDRE_MAX_LANES];
+    struct attendre_lane **lanes OVS_GUARDED;   /* By handler. */
+    size_t n OVS_GUARDED;
 };
 
 struct attendre_lanes *
@@ -53,24 +55,38 @@ attendre_lanes_create(void)
     struct attendre_lanes *lanes = xzalloc(sizeof *lanes);
 
     ovs_mutex_init_adaptive(&lanes->mutex);
-    for (size_t i = 0; i < ATTENDRE_MAX_LANES; i++) {
-        ovs_list_init(&lanes->lanes[i].upcalls);
-        latch_init(&lanes->lanes[i].not_empty);
-    }
     return lanes;
 }
 
 void
 attendre_lanes_destroy(struct attendre_lanes *lanes)
+    OVS_NO_THREAD_SAFETY_ANALYSIS
 {
     if (lanes) {
-        for (size_t i = 0; i < ATTENDRE_MAX_LANES; i++) {
-            ofpbuf_list_delete(&lanes->lanes[i].upcalls);
-            latch_destroy(&lanes->lanes[i].not_empty);
+        for (size_t i = 0; i < lanes->n; i++) {
+            ofpbuf_list_delete(&lanes->lanes[i]->upcalls);
+            latch_destroy(&lanes->lanes[i]->not_empty);
+            free(lanes->lanes[i]);
         }
+        free(lanes->lanes);
         ovs_mutex_destroy(&lanes->mutex);
         free(lanes);
     }
+}
+
+static struct attendre_lane *
+attendre_get_lane(struct attendre_lanes *lanes, uint32_t handler_id)
+    OVS_REQUIRES(lanes->mutex)
+{
+    while (lanes->n <= handler_id) {
+        struct attendre_lane *lane = xzalloc(sizeof *lane);
+
+        ovs_list_init(&lane->upcalls);
+        latch_init(&lane->not_empty);
+        lanes->lanes = xrealloc(lanes->lanes, (lanes->n + 1) * sizeof lane);
+        lanes->lanes[lanes->n++] = lane;
+    }
+    return lanes->lanes[handler_id];
 }
 
 /* Copies 'msg' into the lane of 'handler_id'. */
@@ -79,7 +95,7 @@ attendre_lane_push(struct attendre_lanes *lanes, uint32_t handler_id,
                    const struct ofpbuf *msg)
     OVS_REQUIRES(lanes->mutex)
 {
-    struct attendre_lane *lane = &lanes->lanes[handler_id];
+    struct attendre_lane *lane = attendre_get_lane(lanes, handler_id);
 
     if (lane->n_bytes >= ATTENDRE_LANE_BYTES) {
         static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 1);
@@ -102,7 +118,7 @@ attendre_lane_pop(struct attendre_lanes *lanes, uint32_t handler_id,
                   struct ofpbuf *buf)
     OVS_REQUIRES(lanes->mutex)
 {
-    struct attendre_lane *lane = &lanes->lanes[handler_id];
+    struct attendre_lane *lane = attendre_get_lane(lanes, handler_id);
     struct ofpbuf *msg;
 
     if (!lane->n_bytes) {
@@ -124,9 +140,7 @@ static uint32_t
 attendre_n_lanes(const struct dpif_netlink *dpif)
     OVS_REQ_RDLOCK(dpif->upcall_lock)
 {
-    return (dpif_netlink_upcall_per_cpu(dpif)
-            ? MIN(dpif->n_handlers, ATTENDRE_MAX_LANES)
-            : 0);
+    return dpif_netlink_upcall_per_cpu(dpif) ? dpif->n_handlers : 0;
 }
 
 static uint32_t
@@ -197,8 +211,10 @@ attendre_recv_wait(struct dpif_netlink *dpif, uint32_t handler_id)
     OVS_REQ_RDLOCK(dpif->upcall_lock)
 {
     if (handler_id < attendre_n_lanes(dpif)) {
-        latch_wait(&dpif->lanes->lanes[handler_id].not_empty);
-        if (dpif->n_orderers) {
+        ovs_mutex_lock(&dpif->lanes->mutex);
+        latch_wait(&attendre_get_lane(dpif->lanes, handler_id)->not_empty);
+        ovs_mutex_unlock(&dpif->lanes->mutex);
+        if (dpif->n_orderers && handler_id < ATTENDRE_MAX_WAITERS) {
             nl_sock_wait(dpif->handlers[0].sock, POLLIN);
         }
     }

@@ -19,22 +19,35 @@
  *
  * The packets that take a new datapath flow overtake those that still wait in
  * the upcall queue.  So on a bridge with Attendre, a handler first catches up
- * with a flow, and only then installs it. */
+ * with a flow.  A packet can still join the queue during the installation, so
+ * it also waits for a pause in the flow that is much longer than that. */
+
+COVERAGE_DEFINE(attendre_install_behind);
+COVERAGE_DEFINE(attendre_install_unpaused);
 
 /* A flow that is too fast to catch up with is installed after this many
- * upcalls.  Waiting on would overflow the queue. */
+ * upcalls, since waiting on would overflow the queue.  One with no pause is
+ * installed after this many of its own. */
 #define ATTENDRE_MAX_DEFERRAL 256
+
+/* A pause is this many times as long as an installation, up to a limit. */
+#define ATTENDRE_PAUSE_FACTOR 8
+#define ATTENDRE_MAX_PAUSE_US 10000
 
 struct attendre_deferral {
     struct udpif_key *ukey;
     uint32_t flow_hash;
     uint64_t reval_seq;
-    size_t n_upcalls;           /* How many have been handled meanwhile. */
+    size_t n_upcalls;           /* Handled since the queue was last empty. */
+    size_t n_packets;           /* Of this flow. */
+    long long int last_us;      /* When the last of those was handled. */
+    long long int gap_us;       /* How long after the one before, or 0. */
 };
 
 struct attendre_deferrals {
     struct attendre_deferral list[UPCALL_MAX_BATCH];
     size_t n;
+    long long int install_us;   /* A moving average of how long that takes. */
 };
 
 DEFINE_STATIC_PER_THREAD_DATA(struct attendre_deferrals, attendre_deferrals,
@@ -65,6 +78,7 @@ attendre_defer_install(struct upcall *upcall)
     struct attendre_deferrals *deferrals = attendre_deferrals_get();
     struct attendre_deferral *d = deferrals->list;
     const struct attendre_deferral *end = d + deferrals->n;
+    long long int now = time_usec();
 
     while (d < end && !ovs_u128_equals(d->ukey->ufid, upcall->ukey->ufid)) {
         d++;
@@ -73,11 +87,15 @@ attendre_defer_install(struct upcall *upcall)
         ukey_delete__(d->ukey);
     } else if (deferrals->n < ARRAY_SIZE(deferrals->list)) {
         deferrals->n++;
-        d->n_upcalls = 0;
+        d->n_upcalls = d->n_packets = 0;
+        d->last_us = now;
     } else {
         return;
     }
 
+    d->n_packets++;
+    d->gap_us = now - d->last_us;
+    d->last_us = now;
     d->ukey = upcall->ukey;
     d->flow_hash = attendre_flow_hash(upcall);
     d->reval_seq = upcall->reval_seq;
@@ -85,8 +103,33 @@ attendre_defer_install(struct upcall *upcall)
     upcall->xout.attendre.uncachable = true;
 }
 
-/* Installs the deferred flows that have waited too long, and, if the queue is
- * 'empty' behind the 'n' 'upcalls', those with no packet among them. */
+/* Returns true if the flow of 'd' is to be installed 'now'.  The handler may
+ * be 'behind' with it. */
+static bool
+attendre_install_is_due(const struct attendre_deferral *d, bool behind,
+                        long long int now)
+{
+    long long int pause = MIN(ATTENDRE_PAUSE_FACTOR
+                              * attendre_deferrals_get()->install_us,
+                              ATTENDRE_MAX_PAUSE_US);
+
+    if (behind) {
+        if (d->n_upcalls < ATTENDRE_MAX_DEFERRAL
+            && d->n_packets < 2 * ATTENDRE_MAX_DEFERRAL) {
+            return false;
+        }
+        COVERAGE_INC(attendre_install_behind);
+    } else if (MAX(d->gap_us, now - d->last_us) < pause) {
+        if (d->n_packets < ATTENDRE_MAX_DEFERRAL) {
+            return false;
+        }
+        COVERAGE_INC(attendre_install_unpaused);
+    }
+    return true;
+}
+
+/* Installs the deferred flows that are due, before the 'n' 'upcalls' are
+ * handled.  The queue may be 'empty' behind those. */
 static void
 attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
                           size_t n, bool empty)
@@ -96,11 +139,13 @@ attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
     uint32_t hashes[UPCALL_MAX_BATCH];
     size_t n_puts = 0, n_kept = 0;
     bool outdated = false;
+    long long int now;
 
     if (!deferrals->n) {
         return;
     }
 
+    now = time_usec();
     for (size_t i = 0; i < n; i++) {
         hashes[i] = attendre_flow_hash(&upcalls[i]);
     }
@@ -112,9 +157,9 @@ attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
         for (size_t j = 0; j < n; j++) {
             behind |= hashes[j] == d->flow_hash;
         }
-        d->n_upcalls += n;
+        d->n_upcalls = empty ? 0 : d->n_upcalls + n;
 
-        if (behind && d->n_upcalls < ATTENDRE_MAX_DEFERRAL) {
+        if (!attendre_install_is_due(d, behind, now)) {
             deferrals->list[n_kept++] = *d;
         } else if (!attendre_recheck(udpif, d->ukey)) {
             /* Other CPUs would use a stale flow as soon as it is installed. */
@@ -132,6 +177,11 @@ attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
 
     if (n_puts) {
         handle_upcalls(udpif, puts, n_puts);
+        deferrals->install_us += (time_usec() - now
+                                  - deferrals->install_us) / 4;
+    }
+    if (n_kept) {
+        poll_timer_wait(1);
     }
     for (size_t i = 0; i < n_puts; i++) {
         if (!puts[i].ukey_persists) {
@@ -141,6 +191,17 @@ attendre_install_deferred(struct udpif *udpif, const struct upcall *upcalls,
     if (outdated) {
         /* The revalidators may have been through already. */
         udpif_revalidate(udpif);
+    }
+}
+
+/* Frees the deferred flows of a handler that ends. */
+static void
+attendre_end_handler(void)
+{
+    struct attendre_deferrals *deferrals = attendre_deferrals_get();
+
+    while (deferrals->n) {
+        ukey_delete__(deferrals->list[--deferrals->n].ukey);
     }
 }
 

@@ -298,22 +298,28 @@ def three_hops(network):
     expect_no_drops(network)
     assert counters("s1")["commands-sent-alone"]
     assert counters("s2")["packets-released"]
-    assert busy_handlers(network) > 1
+    assert busy_handlers(network) >= len(CPUS) - 1
 
     # A packet that passes its command on the link must not raise a packet-in.
     trace = run("ovs-appctl", "ofproto/trace", "s2", "in_port=s2-eth1,udp")
     assert "if no entry comes in 5000 ms" in trace, trace
 
 
-def measure(network, mode):
+def measure(network, mode, n_runs=3):
     """Not a test: it gives the figures of docs/measurements.md."""
     network.relax_timers()
     controllers.start_reference(network, mode, DELAYS)
     ports = itertools.count(10000, 1000)
-    for rate in RATE // 4, RATE:
-        for _ in range(3):
-            running_flows(network, f"{mode}, {rate} packets/s", next(ports),
-                          flows=30, packets=rate // 5, rate=rate)
+    for rate, flows, packets in ((RATE // 4, 30, 50), (RATE, 30, 200),
+                                 (RATE, 6, 1000)):
+        for _ in range(int(n_runs)):
+            running_flows(network, f"{mode}, {rate} packets/s, {packets} in a "
+                          "flow", next(ports), flows, packets, rate)
+        if mode == "attendre":
+            for name in "behind", "unpaused":
+                print(f"installed {name}:", run(
+                    "ovs-appctl", "coverage/read-counter",
+                    f"attendre_install_{name}"), end="")
 
 
 if __name__ == "__main__":
