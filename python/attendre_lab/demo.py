@@ -71,7 +71,7 @@ def measure(name: str, network: Network) -> str:
 def print_table(rows: Rows, directory: Path) -> None:
     print(f"UDP: {traffic.UDP_FLOWS} flows of {traffic.UDP_PACKETS} packets "
           f"at {traffic.UDP_RATE:,} packets/s.  "
-          f"TCP: {traffic.TCP_CONNECTIONS} connections, two flows each.\n")
+          f"TCP: {traffic.TCP_CONNECTIONS} connections.\n")
     print(ROW.format("", "packet-ins", "packets", "packets", "connection",
                      "packet-ins"))
     print(ROW.format("", "per flow", "reordered", "lost", "set-up (ms)",

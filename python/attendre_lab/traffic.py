@@ -50,9 +50,10 @@ class TcpResult:
     setup_seconds: list[float]
 
 
-def _packet_ins(network: Network, protocol: int) -> int:
-    return sum(count for flow, count in network.packet_ins.take().items()
-               if flow.protocol == protocol)
+def _packet_ins(network: Network, protocol: int) -> list[int]:
+    """Returns their number for each flow that has had any."""
+    return [count for flow, count in network.packet_ins.take().items()
+            if flow.protocol == protocol]
 
 
 def send_udp(network: Network, first_port: int = 10000,
@@ -93,7 +94,7 @@ def send_udp(network: Network, first_port: int = 10000,
                 arrived.add((flow, seq))
                 highest[flow] = max(highest[flow], seq)
 
-    return UdpResult(flows, _packet_ins(network, socket.IPPROTO_UDP),
+    return UdpResult(flows, sum(_packet_ins(network, socket.IPPROTO_UDP)),
                      reordered, total - len(arrived), duplicated)
 
 
@@ -107,7 +108,7 @@ def _transfer(sender: socket.socket, receiver: socket.socket) -> None:
 
 def send_tcp(network: Network, first_port: int = 20000) -> TcpResult:
     """Opens one connection after another, timing connect(), and sends data
-    both ways.  A connection is two flows."""
+    both ways.  A connection is two flows, or one if its reply asks nothing."""
     server = network.address("h2"), SERVER_PORT
     times = []
     with network.socket("h2", socket.SOCK_STREAM) as listener:
@@ -126,5 +127,5 @@ def send_tcp(network: Network, first_port: int = 20000) -> TcpResult:
                     accepted.settimeout(30)
                     _transfer(client, accepted)
                     _transfer(accepted, client)
-    return TcpResult(2 * TCP_CONNECTIONS,
-                     _packet_ins(network, socket.IPPROTO_TCP), times)
+    counts = _packet_ins(network, socket.IPPROTO_TCP)
+    return TcpResult(len(counts), sum(counts), times)

@@ -152,6 +152,11 @@ def measure_instructions(scale, lab):
         switch.add_bridge("s1", lab.on)
         for number, case in enumerate(CASES[:scale.n_cases], 1):
             lab.progress(case)
+
+            # The exact-match cache takes flows by chance.  With more than it
+            # can hold, that would change the count by several percent.
+            harness.vsctl("set Open_vSwitch . other_config:emc-insert-inv-"
+                          f"prob={100 if case.n_flows == 1 else 0}")
             with established(switch, case):
                 callgrind("instrumentation", "on")
                 callgrind("zero")

@@ -293,7 +293,7 @@ def three_hops(network):
     offloaded_tcp(network, 30001)
     expect_p1_and_p3(running_flows(network, "three hops", 10000))
     tcp = traffic.send_tcp(network)
-    assert tcp.packet_ins == tcp.flows, tcp
+    assert tcp.packet_ins == tcp.flows == traffic.TCP_CONNECTIONS, tcp
 
     expect_no_drops(network)
     assert counters("s1")["commands-sent-alone"]

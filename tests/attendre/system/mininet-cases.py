@@ -38,8 +38,9 @@ def expect_clean_udp(network, packet_ins_per_flow=1, **options):
                             reordered=0, lost=0, duplicated=0), udp
 
 
-def expect_clean_tcp(network, packet_ins_per_flow=1):
+def expect_clean_tcp(network, packet_ins_per_flow=1, ways_that_ask=2):
     tcp = traffic.send_tcp(network)
+    assert tcp.flows == ways_that_ask * traffic.TCP_CONNECTIONS, tcp
     assert tcp.packet_ins == tcp.flows * packet_ins_per_flow, tcp
 
 
@@ -81,11 +82,11 @@ def attendre(network):
     network.relax_timers()
     controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
     before = reference_counter(network, "packet-ins-flow")
-    expect_clean_tcp(network)
+    expect_clean_tcp(network, ways_that_ask=1)
     expect_clean_udp(network)
     # The controller's count must agree with that of the capture.
     assert (reference_counter(network, "packet-ins-flow") - before
-            == traffic.UDP_FLOWS + 2 * traffic.TCP_CONNECTIONS)
+            == traffic.UDP_FLOWS + traffic.TCP_CONNECTIONS)
     expect_applications_to_work(network)
 
 
@@ -116,7 +117,7 @@ def link_failure(network):
     run("ovs-appctl", "revalidator/purge")
     expect_clean_udp(network, flows=10)
     assert rules_on_detour() == 10
-    expect_clean_tcp(network)
+    expect_clean_tcp(network, ways_that_ask=1)
 
 
 def hop_by_hop(network):
@@ -168,7 +169,7 @@ def example_learning_switch(network):
 
 def example_route_flow(network):
     start_example(network, EXAMPLES / "route_flow")
-    expect_clean_tcp(network)
+    expect_clean_tcp(network, ways_that_ask=1)
     expect_clean_udp(network)
     assert "commands-received: 0" not in run("ovs-appctl", "attendre/show",
                                              "s2")
@@ -232,7 +233,7 @@ def offloads(network, completes_checksums):
     network.relax_timers()
     controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
     if completes_checksums == "yes":
-        expect_clean_tcp(network)
+        expect_clean_tcp(network, ways_that_ask=1)
         expect_clean_udp(network, flows=5)
         assert tcp_faults(network) == (0, 0)
         assert not counters("s1")["commands-sent-alone"]
