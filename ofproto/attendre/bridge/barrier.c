@@ -72,7 +72,7 @@ begin_check(struct attendre_barriers *b)
 {
     b->check = (struct attendre_check) {
         .generation = attendre_cache_begin_generation(),
-        .urgency = ATTENDRE_IDLE,
+        .urgency = ATTENDRE_LAZY,
         .awaits_pending = true,
     };
 }
@@ -133,7 +133,7 @@ attendre_barriers_run(struct attendre_barriers *b,
     }
     if (b->phase == ATTENDRE_SYNC_GRACE && has_ended(b->grace_period)) {
         b->phase = ATTENDRE_SYNC_CHECK;
-        udpif_suspect_older(udpif, b->reval_seq);
+        udpif_suspect_older(udpif, b->reval_seq, ATTENDRE_LAZY);
         begin_check(b);
     }
     if (b->phase == ATTENDRE_SYNC_CHECK

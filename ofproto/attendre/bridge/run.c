@@ -65,7 +65,7 @@ attendre_release(struct attendre *a)
 
     if (sweep_due) {
         COVERAGE_INC(attendre_cache_sweep);
-        udpif_suspect_older(udpif, UINT64_MAX);
+        udpif_suspect_older(udpif, UINT64_MAX, ATTENDRE_URGENT);
     }
     if (check_due || sweep_due) {
         udpif_check_urgent_suspects(udpif);

@@ -117,7 +117,7 @@ attendre_stale_removed(struct attendre *a, const struct rule *rule, bool idle)
     if (attendre_is_tracked(&a->tracker)) {
         doubt_special_rule(a, rule);
         attendre_suspect_users(CONTAINER_OF(rule, struct rule_dpif, up),
-                               idle ? ATTENDRE_IDLE : ATTENDRE_URGENT);
+                               idle ? ATTENDRE_LAZY : ATTENDRE_URGENT);
     }
 }
 

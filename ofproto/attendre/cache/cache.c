@@ -122,10 +122,10 @@ suspect_urgently(void *fp)
 }
 
 static void
-suspect_idly(void *fp)
+suspect_lazily(void *fp)
     OVS_NO_THREAD_SAFETY_ANALYSIS
 {
-    suspect(fp, ATTENDRE_IDLE);
+    suspect(fp, ATTENDRE_LAZY);
 }
 
 static void
@@ -248,7 +248,7 @@ attendre_suspect_users(const void *entry, enum attendre_urgency urgency)
     ovs_mutex_lock(&mutex);
     attendre_lookups_take_users(&lookups, entry,
                                 (urgency == ATTENDRE_URGENT ? suspect_urgently
-                                                            : suspect_idly));
+                                                            : suspect_lazily));
     ovs_mutex_unlock(&mutex);
 }
 
@@ -276,12 +276,13 @@ attendre_try_suspect_hidden(const struct attendre_claim *claim)
 
 void
 attendre_suspect_flow(struct attendre_footprint *fp,
-                      struct attendre_suspects *suspects)
+                      struct attendre_suspects *suspects,
+                      enum attendre_urgency urgency)
 {
     ovs_mutex_lock(&mutex);
     if (!fp->is_gone) {
         fp->suspects = suspects;
-        suspect(fp, ATTENDRE_URGENT);
+        suspect(fp, urgency);
     }
     ovs_mutex_unlock(&mutex);
 }

@@ -54,8 +54,8 @@
 
 enum attendre_urgency {
     ATTENDRE_URGENT,
-    ATTENDRE_IDLE,              /* Its entry idled out, so it has no packets
-                                 * that could pass a command. */
+    ATTENDRE_LAZY,              /* A command need not wait for it, as when its
+                                 * entry has idled out. */
     ATTENDRE_N_URGENCIES
 };
 
@@ -104,7 +104,7 @@ void attendre_suspect_users(const void *entry, enum attendre_urgency);
 void attendre_suspect_hidden(const struct attendre_claim *);
 bool attendre_try_suspect_hidden(const struct attendre_claim *);
 void attendre_suspect_flow(struct attendre_footprint *,
-                           struct attendre_suspects *);
+                           struct attendre_suspects *, enum attendre_urgency);
 
 /* Checks. */
 struct attendre_check {

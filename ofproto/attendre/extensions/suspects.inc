@@ -208,14 +208,21 @@ attendre_correct(struct udpif *udpif, struct udpif_key *ukey)
         attendre_finish_retranslation(ukey, result, &r);
     }
 
-    if (result != UKEY_KEEP) {
+    /* A revalidator must not evict the flow in the middle of this. */
+    if (result == UKEY_MODIFY) {
         reval_op_init(&op, result, udpif, ukey, &recircs, &actions);
+        dpif_operate(udpif->dpif, (struct dpif_op *[]) { &op.dop }, 1,
+                     DPIF_OFFLOAD_AUTO);
+        attendre_count_modification(ukey, -1);
+        result = op.dop.error ? UKEY_DELETE : UKEY_KEEP;
+    }
+
+    if (result == UKEY_DELETE) {
+        reval_op_init(&op, result, udpif, ukey, NULL, NULL);
     }
     ovs_mutex_unlock(&ukey->mutex);
     if (result == UKEY_DELETE) {
         attendre_push_deletion(udpif, &op);
-    } else if (result == UKEY_MODIFY) {
-        push_dp_ops(udpif, &op, 1);
     }
     ofpbuf_uninit(&actions);
 }
@@ -313,7 +320,8 @@ udpif_reval_seq(const struct udpif *udpif)
 
 /* Suspects each flow that may not have what a sweep for 'reval_seq' gives. */
 void
-udpif_suspect_older(struct udpif *udpif, uint64_t reval_seq)
+udpif_suspect_older(struct udpif *udpif, uint64_t reval_seq,
+                    enum attendre_urgency urgency)
 {
     attendre_cache_begin_generation();
     for (size_t i = 0; i < N_UMAPS; i++) {
@@ -330,7 +338,7 @@ udpif_suspect_older(struct udpif *udpif, uint64_t reval_seq)
             }
             if (!is_current) {
                 attendre_suspect_flow(&ukey->attendre.footprint,
-                                      &udpif->attendre.suspects);
+                                      &udpif->attendre.suspects, urgency);
             }
         }
     }

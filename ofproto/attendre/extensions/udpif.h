@@ -65,7 +65,8 @@ void udpif_upcall_now(struct udpif *, struct dp_packet *,
 
 uint64_t udpif_reval_seq(const struct udpif *);
 void udpif_spare_sweep(struct udpif *) OVS_REQUIRES(ofproto_mutex);
-void udpif_suspect_older(struct udpif *, uint64_t reval_seq);
+void udpif_suspect_older(struct udpif *, uint64_t reval_seq,
+                         enum attendre_urgency);
 
 size_t udpif_count_suspects(struct udpif *);
 void udpif_wake_for_suspects(struct udpif *);

@@ -46,7 +46,7 @@ attendre_check_some(struct udpif *udpif)
     }
     return udpif_check_suspects(udpif, &(struct attendre_check) {
         .generation = attendre_cache_begin_generation(),
-        .urgency = ATTENDRE_IDLE,
+        .urgency = ATTENDRE_LAZY,
     }, ATTENDRE_CHECK_SLICE);
 }
 
