@@ -67,8 +67,10 @@ def measure_barriers(scale, lab):
             _, _, stale, _, _, gap, reply, _ = map(
                 float, output.splitlines()[1].split())
 
-            most = int(re.search(r"\(max (\d+)\)",
-                                 switch.appctl("upcall/show"))[1])
+            # The maximum is only sampled now and then.
+            most = max(map(int, re.findall(
+                r"(?:\(max|flows:) (\d+)",
+                switch.appctl("upcall/show") + switch.appctl("dpctl/show"))))
             if most < 0.99 * n_flows or (lab.on and stale):
                 raise Failure(f"with {most} datapath flows:\n{output}")
             for metric, value in (("stale-percent", 100 * stale / n_updates),

@@ -85,17 +85,20 @@ attendre_follow_heirs(struct xlate_cache *xcache)
     }
 }
 
-/* To be called before 'ukey' is translated into its 'xcache'.  Returns that,
- * which may now be null. */
-static struct xlate_cache *
-attendre_begin_retranslation(struct udpif_key *ukey,
+/* To be called before 'ukey' is translated into its 'xcache', which this may
+ * take away, or else with 'is_due' false. */
+static void
+attendre_begin_retranslation(struct udpif_key *ukey, bool is_due,
                              struct attendre_retranslation *r)
     OVS_REQUIRES(ukey->mutex)
 {
-    r->has_begun = true;
-    r->xcache = NULL;
     if (!ukey->xcache) {
         ukey->xcache = attendre_take_first_xcache(ukey);
+    }
+    r->has_begun = is_due;
+    r->xcache = NULL;
+    if (!is_due) {
+        return;
     }
 
     /* What an old translation has learned must not be learned again. */
@@ -105,7 +108,6 @@ attendre_begin_retranslation(struct udpif_key *ukey,
         ukey->xcache = NULL;
     }
     attendre_notes_begin(&r->notes, attendre_cache_generation());
-    return ukey->xcache;
 }
 
 /* To be called with the 'result', also if no translation has begun, and before
@@ -116,9 +118,6 @@ attendre_end_retranslation(struct udpif *udpif, struct udpif_key *ukey,
                            struct attendre_retranslation *r)
     OVS_REQUIRES(ukey->mutex)
 {
-    if (ukey->xcache) {
-        xlate_cache_delete(attendre_take_first_xcache(ukey));
-    }
     if (!r->has_begun) {
         return;
     }
@@ -148,9 +147,9 @@ attendre_finish_retranslation(struct udpif_key *ukey, enum reval_result result,
                               struct attendre_retranslation *r)
     OVS_REQUIRES(ukey->mutex)
 {
-    if (r->has_begun && r->xcache && result == UKEY_DELETE) {
+    if (r->xcache && result == UKEY_DELETE) {
         xlate_cache_delete(r->xcache);
-    } else if (r->has_begun && r->xcache) {
+    } else if (r->xcache) {
         xlate_cache_delete(ukey->xcache);
         ukey->xcache = r->xcache;
     }
@@ -196,7 +195,8 @@ attendre_correct(struct udpif *udpif, struct udpif_key *ukey)
     if (ukey->state <= UKEY_OPERATIONAL) {
         uint64_t reval_seq = udpif_reval_seq(udpif);
 
-        xlate_cache_delete(attendre_begin_retranslation(ukey, &r));
+        attendre_begin_retranslation(ukey, true, &r);
+        xlate_cache_delete(ukey->xcache);
         ukey->xcache = xlate_cache_new();
         result = compat_revalidate_ukey(udpif, ukey, 0, &actions, &recircs,
                                         ukey->xcache);

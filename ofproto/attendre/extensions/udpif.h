@@ -50,8 +50,8 @@ struct attendre_ukey {
     bool learns;
 
     /* Upstream makes a flow's 'xcache' when it dumps the first packets, but by
-     * then a change may have hidden the entries that they passed.  Until then,
-     * this is the one from the upcall. */
+     * then a change may have hidden the entries that they passed.  This one is
+     * from the upcall, and takes that place at the first dump or check. */
     struct xlate_cache *first_xcache;
 
     uint64_t generation;        /* Of its last translation while pending. */

@@ -124,6 +124,13 @@ class Generator(generate.Generator):
                 self.change()
             for flow in self.flows:
                 self.send(flow, rng.choice((0, 1, 1, 2)))
+
+        # Upstream routes a tunnel by the mark, but leaves that out of a mask.
+        if self.features & {"tunnel", "flood", "normal"}:
+            return [dataclasses.replace(step, text=step.text.replace(
+                        "->pkt_mark", "->metadata"))
+                    if isinstance(step, steps.Ofctl) else step
+                    for step in self.steps]
         return self.steps
 
 
