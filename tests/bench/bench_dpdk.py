@@ -129,7 +129,7 @@ class Line:
         self.order("greet")
         self.result()
 
-    def add_entries(self, n_flows, cookie=0):
+    def add_entries(self, n_flows):
         """Gives the next flows their entries at every hop, ahead of time."""
         for bridge in self.bridges:
             match = {"in_port": SOURCE if bridge == self.bridges[0] else WEST}
@@ -140,7 +140,7 @@ class Line:
                 channel.write(b"".join([
                     of.message(of.OF13, of.HELLO),
                     *(of.flow_mod(of.OF13, match | flow_match(number), output,
-                                  priority=100, cookie=cookie)
+                                  priority=100)
                       for number in range(self.n_flows,
                                           self.n_flows + n_flows)),
                     of.message(of.OF13, of.BARRIER_REQUEST[of.OF13])]))
@@ -156,7 +156,8 @@ class Line:
     def is_ready(self):
         return True
 
-    def catch_up(self):
+    def reset(self):
+        """Waits out any backlog, and deletes the flows that were set up."""
         counts = [None]
 
         def is_quiet():
@@ -164,10 +165,6 @@ class Line:
             return counts[-3:] == counts[-1:] * 3
 
         self.switch.wait_until("the controller to catch up", is_quiet)
-
-    def reset(self):
-        """Waits out any backlog, and deletes the flows that were set up."""
-        self.catch_up()
         for bridge in self.bridges:
             run("ovs-ofctl", "del-flows", bridge, f"udp,dl_dst={SINK_MAC}")
         self.switch.network.flush_cache()

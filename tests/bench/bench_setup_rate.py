@@ -15,6 +15,8 @@
 """The most new flows per second that cross three hops on DPDK."""
 
 import re
+import statistics
+from collections import defaultdict
 from functools import partial
 
 from bench_dpdk import LearningLine, Line, ReferenceLine, dpdk_switch
@@ -35,7 +37,7 @@ MAX_LAG_MS = 100
 FLOW_LIMIT = 200000
 
 # For the case with established flows.
-IDLE_TIMEOUT, BACK_OFF = 2, 0.8
+IDLE_TIMEOUT, FIRST_SHARE, BACK_OFF = 2, 0.8, 0.7
 
 
 def attempt(line, rate, seconds):
@@ -74,15 +76,16 @@ def search(scale, case, line, rate, prepare=lambda rate: None):
 
 def measure(scale, found, lab):
     with dpdk_switch(lab) as switch:
-        found[lab.variant] = yield from search(
-            scale, CASE, ReferenceLine(lab, switch, N_HOPS),
-            8000 if lab.on else 250)
+        rate = yield from search(scale, CASE,
+                                 ReferenceLine(lab, switch, N_HOPS),
+                                 4000 if lab.on else 250)
+        found[lab.variant].append(rate)
 
 
 def measure_learning(scale, lab):
     with dpdk_switch(lab) as switch:
         yield from search(scale, LEARNING, LearningLine(lab, switch, N_HOPS),
-                          4000 if lab.on else 250)
+                          2000 if lab.on else 250)
 
 
 def measure_floor(scale, lab):
@@ -117,7 +120,8 @@ def establish(line, n):
 def count_translations(line):
     """Returns how many one new exact entry at each hop causes."""
     def count():
-        for _ in range(2):
+        # A thread reports its count once a second.
+        for _ in range(4):
             line.switch.appctl("revalidator/wait")
         return int(line.switch.appctl("coverage/read-counter",
                                       "xlate_actions"))
@@ -128,27 +132,29 @@ def count_translations(line):
 
 
 def measure_busy(scale, found, lab):
-    """Backs off from the rate of the plain case, until one lasts."""
-    with dpdk_switch(lab) as switch:
-        line = ReferenceLine(lab, switch, N_HOPS,
-                             f"--idle-timeout={IDLE_TIMEOUT}",
-                             "--lldp-interval=3600000")
-        line.reset()
-        establish(line, scale.n_established)
-        yield BUSY, "translations", count_translations(line)
-
-        rate = found[lab.variant]
-        while rate >= LOWEST_RATE and any(
-                attempt(line, rate, scale.seconds) is None
-                for _ in range(round(scale.long_seconds / scale.seconds))):
-            line.catch_up()
-            rate = int(rate * BACK_OFF)
-        yield BUSY, "flows-per-second", rate * (rate >= LOWEST_RATE)
-        yield BUSY, "datapath-flows", n_datapath_flows(switch)
+    """Backs off from the rate of the plain case, until one lasts.  Each gets
+    a new network, since an overload can make the controller lose its links."""
+    rate = statistics.median_low(found[lab.variant]) * FIRST_SHARE
+    while True:
+        with dpdk_switch(lab) as switch:
+            line = ReferenceLine(lab, switch, N_HOPS,
+                                 f"--idle-timeout={IDLE_TIMEOUT}")
+            line.reset()
+            establish(line, scale.n_established)
+            n_translations = count_translations(line)
+            if rate < LOWEST_RATE or all(
+                    attempt(line, round(rate), scale.seconds) is not None
+                    for _ in range(round(scale.long_seconds / scale.seconds))):
+                yield BUSY, "flows-per-second", round(rate) * (rate
+                                                               >= LOWEST_RATE)
+                yield BUSY, "translations", n_translations
+                yield BUSY, "datapath-flows", n_datapath_flows(switch)
+                return
+        rate *= BACK_OFF
 
 
 def plan(scale):
-    found = {}
+    found = defaultdict(list)
     return (alternate(scale.n_long_runs, partial(measure_floor, scale),
                       ["stock"])
             + alternate(scale.n_long_runs, partial(measure, scale, found))

@@ -453,8 +453,16 @@ def assert_drops_logged(line, flows):
 
 @fault()
 def bridge_is_deleted(line, hop):
+    def n_lost():
+        return re.search(r"lost:(\d+)", line.appctl("dpctl/show"))[1]
+
     flows = lose_bridges(line, [hop], "bridge deleted")
+    before = n_lost()
     line.vsctl(f"del-br s{hop}")
+
+    # Upstream turns upcalls off meanwhile, and a PMD thread drops what misses.
+    if n_lost() != before:
+        line.lossy = dict.fromkeys(HOPS, "upcalls were off") | line.lossy
     assert_drops_logged(line, flows)
     assert line.are_held([f for f in line.staged if f not in flows])
     line.forget_bridge(hop)
