@@ -111,7 +111,7 @@ def establish(line, n):
     line.add_entries(n_flows)
     line.switch.appctl("revalidator/wait")
     line.switch.appctl("upcall/set-flow-limit", str(FLOW_LIMIT))
-    line.send(10000, n_flows, 1)
+    line.send(4000, n_flows, 1)
     line.result()
     if (found := n_datapath_flows(line.switch)) < 0.99 * n:
         raise Failure(f"there are only {found} datapath flows")

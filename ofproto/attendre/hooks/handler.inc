@@ -34,6 +34,10 @@ COVERAGE_DEFINE(attendre_install_unpaused);
 #define ATTENDRE_PAUSE_FACTOR 8
 #define ATTENDRE_MAX_PAUSE_US 10000
 
+/* Waiting for pauses is more work, so a handler that has fallen behind does
+ * without them for this long. */
+#define ATTENDRE_OVERLOAD_US 1000000
+
 struct attendre_deferral {
     struct udpif_key *ukey;
     uint32_t flow_hash;
@@ -48,6 +52,7 @@ struct attendre_deferrals {
     struct attendre_deferral list[UPCALL_MAX_BATCH];
     size_t n;
     long long int install_us;   /* A moving average of how long that takes. */
+    long long int overloaded_until;
 };
 
 DEFINE_STATIC_PER_THREAD_DATA(struct attendre_deferrals, attendre_deferrals,
@@ -109,8 +114,8 @@ static bool
 attendre_install_is_due(const struct attendre_deferral *d, bool behind,
                         long long int now)
 {
-    long long int pause = MIN(ATTENDRE_PAUSE_FACTOR
-                              * attendre_deferrals_get()->install_us,
+    struct attendre_deferrals *deferrals = attendre_deferrals_get();
+    long long int pause = MIN(ATTENDRE_PAUSE_FACTOR * deferrals->install_us,
                               ATTENDRE_MAX_PAUSE_US);
 
     if (behind) {
@@ -119,8 +124,10 @@ attendre_install_is_due(const struct attendre_deferral *d, bool behind,
             return false;
         }
         COVERAGE_INC(attendre_install_behind);
+        deferrals->overloaded_until = now + ATTENDRE_OVERLOAD_US;
     } else if (MAX(d->gap_us, now - d->last_us) < pause) {
-        if (d->n_packets < ATTENDRE_MAX_DEFERRAL) {
+        if (d->n_packets < ATTENDRE_MAX_DEFERRAL
+            && now >= deferrals->overloaded_until) {
             return false;
         }
         COVERAGE_INC(attendre_install_unpaused);
