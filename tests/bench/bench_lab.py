@@ -15,6 +15,7 @@
 """What the experiments share: the two builds, and a switch to run one in."""
 
 import os
+import socket
 import subprocess
 import tempfile
 from collections import deque, namedtuple
@@ -142,13 +143,18 @@ class Lab:
             switch.check_daemons()
 
 
+def is_listening(path):
+    with socket.socket(socket.AF_UNIX) as sock:
+        return not sock.connect_ex(path)
+
+
 class Switch(Daemons):
     def __init__(self, directory, cleanup, command):
         super().__init__(directory, cleanup)
         self.cleanup = cleanup
         pid = self.start_switch(*command, "--disable-system")
         self.wait_until("ovs-vswitchd",
-                        (directory / f"ovs-vswitchd.{pid}.ctl").exists)
+                        lambda: is_listening(f"ovs-vswitchd.{pid}.ctl"))
         self.network = harness.Network()
         cleanup.callback(self.network.control.sock.close)
         self.appctl = self.network.appctl
