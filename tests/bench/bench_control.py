@@ -36,6 +36,9 @@ def probe(lab, command, n):
     """Returns the results of a command of attendre-load, and the counters."""
     with lab.switch("ovs-vswitchd") as switch:
         switch.add_bridge("s1", lab.on)
+
+        # Otherwise a slow answer would send a second packet to the controller.
+        vsctl("set Bridge s1 other_config:attendre-timeout=60000")
         for port, host in (1, "source"), (2, "sink"):
             flood.add_veth(f"s1-{port}", host)
             vsctl(f"add-port s1 s1-{port} "

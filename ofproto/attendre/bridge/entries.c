@@ -34,6 +34,7 @@ struct attendre_change {
     struct ovs_list list_node;  /* In 'changes'. */
     struct rule *rule;          /* Holds a reference. */
     bool inserted;
+    bool replaces;              /* Inserted, in place of a published rule. */
     bool idle;                  /* Removed, after its idle timeout. */
     uint64_t set_version;       /* Of the flow-mod, or 0. */
     uint32_t set_size;
@@ -59,6 +60,25 @@ rule_is_idle(struct rule *rule, long long int now)
     ovs_mutex_unlock(&rule_dpif->stats_mutex);
 
     return idle_timeout && now > used + idle_timeout * 1000LL;
+}
+
+/* Upstream removes a rule just before it inserts the one that replaces it. */
+static bool
+replaces_published(const struct attendre_bridge *bridge,
+                   const struct rule *rule)
+    OVS_NO_THREAD_SAFETY_ANALYSIS /* The caller has the bridge's mutex. */
+{
+    const struct attendre_change *last;
+
+    if (ovs_list_is_empty(&bridge->changes)) {
+        return false;
+    }
+    last = CONTAINER_OF(ovs_list_back(&bridge->changes),
+                        struct attendre_change, list_node);
+    return (!last->inserted && last->rule->table_id == rule->table_id
+            && cls_rule_equal(&last->rule->cr, &rule->cr)
+            && cls_rule_visible_in_version(&last->rule->cr,
+                                           rule->ofproto->tables_version));
 }
 
 static void
@@ -87,6 +107,7 @@ add_change(struct rule *rule, bool inserted)
     ovs_mutex_lock(&a->mutex);
     if (inserted) {
         attendre_assign_ids(a, rule);
+        change->replaces = replaces_published(bridge, rule);
     }
     ovs_list_push_back(&bridge->changes, &change->list_node);
     atomic_store_relaxed(&bridge->unpublished, true);
@@ -187,7 +208,7 @@ apply_insertion(struct attendre *a, const struct attendre_change *change,
     attendre_add_entry(&a->core, rule->table_id, &rule->cr,
                        attendre_rule_version(rule));
     report_change(a, change, old_version);
-    attendre_stale_inserted(a, rule, old_version);
+    attendre_stale_inserted(a, rule, change->replaces);
 
     /* No packet may slip past a new "buffer" or "encap". */
     a->check_due |= rule->attendre.has_ids;

@@ -77,13 +77,12 @@ doubt_special_rule(struct attendre *a, const struct rule *rule)
     }
 }
 
-/* 'old_version' is the last one without 'rule'. */
+/* If 'rule' 'replaces' one with its match and priority, it takes the flows of
+ * that, and no others. */
 void
 attendre_stale_inserted(struct attendre *a, const struct rule *rule,
-                        ovs_version_t old_version)
+                        bool replaces)
 {
-    const struct classifier *cls = &a->ofproto->up.tables[rule->table_id].cls;
-    const struct cls_rule *replaced;
     struct attendre_claim claim = {
         .tracker = &a->tracker,
         .table_id = rule->table_id,
@@ -96,13 +95,9 @@ attendre_stale_inserted(struct attendre *a, const struct rule *rule,
     }
     doubt_special_rule(a, rule);
 
-    /* It takes the flows of an entry that it replaces, and no others. */
-    replaced = classifier_find_rule_exactly(cls, &rule->cr, old_version);
-    if (replaced && replaced != &rule->cr) {
+    if (replaces) {
         return;
-    }
-
-    if (rule->attendre.has_ids) {
+    } else if (rule->attendre.has_ids) {
         /* No packet may slip past a new "buffer" or "encap". */
         attendre_suspect_hidden(&claim);
     } else if (!attendre_bridge(a)->is_unsure
@@ -161,7 +156,8 @@ attendre_uncache_misses(struct attendre *a)
     atomic_read_relaxed(&a->miss_priority, &claim.priority);
     minimatch_init_catchall(&all);
     attendre_cache_begin_generation();
-    for (claim.table_id = 0; claim.table_id < TBL_INTERNAL; claim.table_id++) {
+    for (int i = 0; i < TBL_INTERNAL; i++) {
+        claim.table_id = i;
         attendre_suspect_hidden(&claim);
     }
     minimatch_destroy(&all);

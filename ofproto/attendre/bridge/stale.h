@@ -36,7 +36,7 @@ void attendre_sweep_flows(struct attendre *);
 void attendre_stale_begin(struct attendre *, ovs_version_t)
     OVS_REQUIRES(ofproto_mutex);
 void attendre_stale_inserted(struct attendre *, const struct rule *,
-                             ovs_version_t old_version)
+                             bool replaces)
     OVS_REQUIRES(ofproto_mutex);
 void attendre_stale_removed(struct attendre *, const struct rule *, bool idle)
     OVS_REQUIRES(ofproto_mutex);

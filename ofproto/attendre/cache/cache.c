@@ -168,10 +168,6 @@ record(struct attendre_footprint *fp, struct attendre_suspects *suspects,
         set_outdated(fp, false);
     }
     ovs_mutex_unlock(&mutex);
-
-    if (!is_current) {
-        attendre_suspects_wake(suspects);
-    }
     return is_current;
 }
 
@@ -183,10 +179,14 @@ attendre_footprint_record_pending(struct attendre_footprint *fp,
                                   struct attendre_suspects *suspects,
                                   const struct attendre_notes *notes)
 {
+    bool is_missed = false;
+
     atomic_store_relaxed(&fp->is_pending, true);
-    return (!notes->list.size
-            || record(fp, suspects, notes)
-            || notes->generation == attendre_cache_generation());
+    if (notes->list.size && !record(fp, suspects, notes)) {
+        is_missed = notes->generation != attendre_cache_generation();
+        attendre_suspects_wake(suspects);
+    }
+    return !is_missed;
 }
 
 void
@@ -201,7 +201,9 @@ attendre_footprint_record(struct attendre_footprint *fp,
                           struct attendre_suspects *suspects,
                           const struct attendre_notes *notes)
 {
-    record(fp, suspects, notes);
+    if (!record(fp, suspects, notes)) {
+        attendre_suspects_wake(suspects);
+    }
 }
 
 /* The flow is not in the datapath, and never will be again.  Once a ukey has
