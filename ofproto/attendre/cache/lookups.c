@@ -287,6 +287,7 @@ attendre_lookups_remove(struct attendre_lookups *index,
 struct search {
     uint64_t masks[FLOW_U64S];
     uint64_t values[FLOW_U64S];
+    size_t n_words;
     int priority;
     bool has_key;               /* All that it can match hash as 'values'. */
 };
@@ -303,9 +304,10 @@ search_init(struct search *search, const struct shape *shape,
         return false;
     }
 
+    search->n_words = shape->n_words;
     search->priority = claim->priority;
     search->has_key = true;
-    for (size_t i = 0; i < shape->n_words; i++) {
+    for (size_t i = 0; i < search->n_words; i++) {
         const struct shape_word *word = &shape->words[i];
         uint64_t mask = (miniflow_get(&match->mask->masks, word->index)
                          & word->mask);
@@ -326,7 +328,7 @@ search_matches(const struct search *search, const struct lookup *lookup)
 {
     uint64_t difference = 0;
 
-    for (size_t i = 0; i < lookup->shape->n_words; i++) {
+    for (size_t i = 0; i < search->n_words; i++) {
         difference |= ((lookup->values[i] ^ search->values[i])
                        & search->masks[i]);
     }
