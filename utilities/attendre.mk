@@ -27,19 +27,49 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/check.h \
 	utilities/attendre/commit.c \
 	utilities/attendre/commit.h \
-	utilities/attendre/database.c \
-	utilities/attendre/database.h \
+	utilities/attendre/compare/backup.c \
+	utilities/attendre/compare/backup.h \
+	utilities/attendre/compare/compare.c \
+	utilities/attendre/compare/compare.h \
+	utilities/attendre/compare/damage.c \
+	utilities/attendre/compare/damage.h \
+	utilities/attendre/compare/describe.c \
+	utilities/attendre/compare/describe.h \
+	utilities/attendre/compare/encode.c \
+	utilities/attendre/compare/encode.h \
+	utilities/attendre/compare/findings.c \
+	utilities/attendre/compare/findings.h \
+	utilities/attendre/compare/generate.c \
+	utilities/attendre/compare/generate.h \
+	utilities/attendre/compare/outcome.c \
+	utilities/attendre/compare/outcome.h \
+	utilities/attendre/compare/phrases.c \
+	utilities/attendre/compare/phrases.h \
+	utilities/attendre/compare/record.c \
+	utilities/attendre/compare/record.h \
+	utilities/attendre/compare/rig.c \
+	utilities/attendre/compare/rig.h \
+	utilities/attendre/compare/search.c \
+	utilities/attendre/compare/search.h \
+	utilities/attendre/compare/shrink.c \
+	utilities/attendre/compare/shrink.h \
+	utilities/attendre/compare/side.c \
+	utilities/attendre/compare/side.h \
+	utilities/attendre/compare/trial.c \
+	utilities/attendre/compare/trial.h \
 	utilities/attendre/main.c \
-	utilities/attendre/measure.c \
-	utilities/attendre/measure.h \
-	utilities/attendre/probe.c \
-	utilities/attendre/probe.h \
+	utilities/attendre/measure/measure.c \
+	utilities/attendre/measure/measure.h \
+	utilities/attendre/measure/probe.c \
+	utilities/attendre/measure/probe.h \
 	utilities/attendre/reroute.c \
 	utilities/attendre/reroute.h \
 	utilities/attendre/strip.c \
 	utilities/attendre/strip.h \
-	utilities/attendre/tool.c \
-	utilities/attendre/tool.h \
+	utilities/attendre/tool/database.c \
+	utilities/attendre/tool/database.h \
+	utilities/attendre/tool/tool.c \
+	utilities/attendre/tool/tool.h \
 	utilities/attendre/verify.c \
 	utilities/attendre/verify.h
 

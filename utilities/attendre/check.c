@@ -21,7 +21,7 @@
 #include <stdio.h>
 
 #include "command-line.h"
-#include "database.h"
+#include "tool/database.h"
 #include "flow.h"
 #include "lib/attendre/control/client.h"
 #include "lib/attendre/control/route.h"
@@ -36,8 +36,6 @@
 #include "timeval.h"
 #include "util.h"
 #include "vswitch-idl.h"
-
-#define EXIT_FINDINGS 2
 
 /* A switch that is this much slower than its neighbor, in ms, is likely to get
  * a flow's first packet before the entry for it. */
@@ -493,7 +491,7 @@ tool_check_network(struct ovs_cmdl_context *ctx)
     printf("Switches: %"PRIuSIZE".  Links between them: %"PRIuSIZE".  "
            "Findings: %"PRIuSIZE".\n", n, DIV_ROUND_UP(n_inner, 2),
            n_findings);
-    tool_status = n_findings ? EXIT_FINDINGS : EXIT_SUCCESS;
+    tool_status = n_findings ? TOOL_FINDING : EXIT_SUCCESS;
 
     database_close();
     free(commands);

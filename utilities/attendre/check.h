@@ -20,7 +20,7 @@
 /* The command "check": says what keeps a network from getting all that
  * Attendre can give it, and how to cure that. */
 
-#include "tool.h"
+#include "tool/tool.h"
 
 extern const struct tool_option check_options[];
 

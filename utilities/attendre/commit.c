@@ -27,8 +27,6 @@
 #include "openvswitch/ofp-flow.h"
 #include "util.h"
 
-#define EXIT_CONFLICT 2
-
 /* For parse_ofp_str(): the line may begin with a command. */
 #define ANY_COMMAND (-2)
 
@@ -103,7 +101,7 @@ report_conflict(const struct attendre_register *reg, const char *what,
     ovs_error(0, "%s: %s was not %"PRIu64", and is now %"PRIu64"; nothing has "
               "changed", reg->client->name, what, expected,
               read_register(reg));
-    tool_status = EXIT_CONFLICT;
+    tool_status = TOOL_FINDING;
 }
 
 void

@@ -19,7 +19,7 @@
 
 /* The commands of ovs-attendre for registers and policies.  See tool.h. */
 
-#include "tool.h"
+#include "tool/tool.h"
 
 extern const struct tool_option commit_options[];
 

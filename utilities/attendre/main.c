@@ -19,6 +19,7 @@
 
 #include <config.h>
 
+#include <fnmatch.h>
 #include <getopt.h>
 #include <limits.h>
 #include <stdio.h>
@@ -27,14 +28,16 @@
 #include "check.h"
 #include "command-line.h"
 #include "commit.h"
+#include "compare/compare.h"
 #include "fatal-signal.h"
-#include "measure.h"
+#include "measure/measure.h"
 #include "openvswitch/vconn.h"
 #include "openvswitch/vlog.h"
 #include "reroute.h"
+#include "sset.h"
 #include "stream-ssl.h"
 #include "strip.h"
-#include "tool.h"
+#include "tool/tool.h"
 #include "util.h"
 #include "verify.h"
 
@@ -96,7 +99,7 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
 {
     static const struct tool_option *const tables[] = {
         tool_options, check_options, reroute_options, commit_options,
-        measure_options,
+        measure_options, compare_options,
     };
     static const struct option standard[] = {
         {"help", no_argument, NULL, 'h'},
@@ -118,6 +121,22 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
     }
     memcpy(&options[n], standard, sizeof standard);
     return n;
+}
+
+static bool
+is_option_of(const struct tool_option *option, const char *command)
+{
+    bool matches = !option->only_for;
+    const char *pattern;
+    struct sset patterns;
+
+    sset_from_delimited_string(&patterns, matches ? "" : option->only_for,
+                               ", ");
+    SSET_FOR_EACH (pattern, &patterns) {
+        matches |= !fnmatch(pattern, command, 0);
+    }
+    sset_destroy(&patterns);
+    return matches;
 }
 
 static void
@@ -153,10 +172,9 @@ parse_options(int argc, char *argv[])
     free(letters);
 
     for (size_t i = 0; i < n && optind < argc; i++) {
-        if (given[i] && ours[i]->only_for
-            && strcmp(argv[optind], ours[i]->only_for)) {
-            ovs_fatal(0, "--dry-run is only for reroute, and --if-version "
-                      "only for commit");
+        if (given[i] && !is_option_of(ours[i], argv[optind])) {
+            ovs_fatal(0, "--%s is only for %s", ours[i]->name,
+                      ours[i]->only_for);
         }
     }
 }
@@ -174,6 +192,7 @@ main(int argc, char *argv[])
         { "measure-rate", "SWITCH PORT", 2, 2, tool_measure_rate, OVS_RW },
         { "measure-gap", "SWITCH INTERFACE PORT:INTERFACE PORT:INTERFACE",
           4, 4, tool_measure_gap, OVS_RW },
+        { "compare", "SWITCH SWITCH", 2, 2, tool_compare, OVS_RW },
         { "strip-actions", "SWITCH...", 1, INT_MAX, tool_strip_actions,
           OVS_RW },
         { NULL, NULL, 0, 0, NULL, OVS_RO },

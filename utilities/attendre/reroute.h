@@ -19,7 +19,7 @@
 
 /* "ovs-attendre reroute" moves a live flow to a new path.  See tool.h. */
 
-#include "tool.h"
+#include "tool/tool.h"
 
 extern const struct tool_option reroute_options[];
 

@@ -19,7 +19,7 @@
 
 /* "ovs-attendre strip-actions" prepares a switch for stock.  See tool.h. */
 
-#include "tool.h"
+#include "tool/tool.h"
 
 void tool_strip_actions(struct ovs_cmdl_context *);
 

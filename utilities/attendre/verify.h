@@ -20,7 +20,7 @@
 /* "ovs-attendre verify" hands over to the Python package.  See tool.h. */
 
 #include "openvswitch/compiler.h"
-#include "tool.h"
+#include "tool/tool.h"
 
 OVS_NO_RETURN void tool_verify(char *args[]);
 

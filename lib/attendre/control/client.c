@@ -34,11 +34,11 @@
 #include "util.h"
 
 static int
-accept_switch(const char *target, long long int deadline, struct vconn **vconn)
+accept_switch(const char *target, uint32_t versions, long long int deadline,
+              struct vconn **vconn)
 {
     struct pvconn *listener;
-    int error = pvconn_open(target, OFPUTIL_SUPPORTED_VERSIONS, DSCP_DEFAULT,
-                            &listener);
+    int error = pvconn_open(target, versions, DSCP_DEFAULT, &listener);
 
     while (listener && (error = pvconn_accept(listener, vconn)) == EAGAIN
            && time_msec() < deadline) {
@@ -51,14 +51,14 @@ accept_switch(const char *target, long long int deadline, struct vconn **vconn)
 }
 
 static int
-connect_switch(struct attendre_client *c)
+connect_switch(struct attendre_client *c, uint32_t versions)
 {
     char *target = (strchr(c->name, ':') ? xstrdup(c->name)
                     : xasprintf("unix:%s/%s.mgmt", ovs_rundir(), c->name));
     int error = (!pvconn_verify_name(target)
-                 ? accept_switch(target, time_msec() + c->timeout, &c->vconn)
-                 : vconn_open(target, OFPUTIL_SUPPORTED_VERSIONS, DSCP_DEFAULT,
-                              &c->vconn));
+                 ? accept_switch(target, versions, time_msec() + c->timeout,
+                                 &c->vconn)
+                 : vconn_open(target, versions, DSCP_DEFAULT, &c->vconn));
 
     free(target);
     return error ? error : vconn_connect_block(c->vconn, c->timeout);
@@ -85,9 +85,10 @@ extend_openflow10(struct attendre_client *c)
     }
 }
 
-char *
-attendre_client_open(const char *name, int timeout,
-                     struct attendre_client **clientp)
+/* With an 'only_version', the client is raw. */
+static char *
+open_client(const char *name, int timeout, enum ofp_version only_version,
+            struct attendre_client **clientp)
 {
     struct attendre_client *c = xzalloc(sizeof *c);
     char *error;
@@ -97,9 +98,11 @@ attendre_client_open(const char *name, int timeout,
     ovs_list_init(&c->unsent);
     ovs_list_init(&c->flow_stats);
     ovs_list_init(&c->packet_ins);
+    ovs_list_init(&c->messages);
     ofputil_port_map_init(&c->ports);
 
-    c->failure = connect_switch(c);
+    c->failure = connect_switch(c, only_version ? 1u << only_version
+                                                : OFPUTIL_SUPPORTED_VERSIONS);
     if (c->failure) {
         error = xasprintf("%s: cannot connect (%s)", name,
                           ovs_retval_to_string(c->failure));
@@ -107,12 +110,13 @@ attendre_client_open(const char *name, int timeout,
         enum ofp_version version = vconn_get_version(c->vconn);
 
         c->protocol = ofputil_protocol_from_ofp_version(version);
-        if (version == OFP10_VERSION) {
+        if (version == OFP10_VERSION && !only_version) {
             extend_openflow10(c);
         }
         attendre_client_send(c, ofpraw_alloc(OFPRAW_OFPT_FEATURES_REQUEST,
                                              version, 0));
         error = attendre_client_confirm(c);
+        c->keeps_messages = only_version != 0;
     }
 
     if (error) {
@@ -120,6 +124,21 @@ attendre_client_open(const char *name, int timeout,
     }
     *clientp = error ? NULL : c;
     return error;
+}
+
+char *
+attendre_client_open(const char *name, int timeout,
+                     struct attendre_client **clientp)
+{
+    return open_client(name, timeout, 0, clientp);
+}
+
+char *
+attendre_client_open_raw(const char *name, int timeout,
+                         enum ofp_version version,
+                         struct attendre_client **clientp)
+{
+    return open_client(name, timeout, version, clientp);
 }
 
 void
@@ -130,6 +149,7 @@ attendre_client_close(struct attendre_client *c)
         ofpbuf_list_delete(&c->unsent);
         ofpbuf_list_delete(&c->flow_stats);
         ofpbuf_list_delete(&c->packet_ins);
+        ofpbuf_list_delete(&c->messages);
         ofpbuf_delete(c->config);
         ofputil_port_map_destroy(&c->ports);
         free(c->name);
@@ -197,22 +217,26 @@ receive(struct attendre_client *c, struct ofpbuf *msg)
 {
     const struct ofp_header *oh = msg->data;
     enum ofptype type;
+    bool is_known = !ofptype_decode(&type, oh);
 
-    if (ofptype_decode(&type, oh)) {
-        /* It is nothing that was asked for. */
-    } else if (type == OFPTYPE_BARRIER_REPLY && c->n_barriers) {
+    if (is_known && type == OFPTYPE_BARRIER_REPLY && c->n_barriers) {
         c->n_barriers--;
         c->heard_at = time_msec();
+    } else if (is_known && type == OFPTYPE_ECHO_REQUEST) {
+        long long int heard_at = c->heard_at;
+
+        attendre_client_send(c, ofputil_encode_echo_reply(oh));
+        c->heard_at = heard_at;
+    } else if (c->keeps_messages) {
+        ovs_list_push_back(&c->messages, &msg->list_node);
+        return;
+    } else if (!is_known) {
+        /* It is nothing that was asked for. */
     } else if (type == OFPTYPE_ERROR && !c->refusal) {
         enum ofperr error = ofperr_decode_msg(oh, NULL);
 
         c->refusal = error ? error : OFPERR_OFPBRC_EPERM;
         c->refused_xid = oh->xid;
-    } else if (type == OFPTYPE_ECHO_REQUEST) {
-        long long int heard_at = c->heard_at;
-
-        attendre_client_send(c, ofputil_encode_echo_reply(oh));
-        c->heard_at = heard_at;
     } else if (type == OFPTYPE_FEATURES_REPLY) {
         struct ofputil_switch_features features;
 
@@ -424,11 +448,29 @@ attendre_client_listen(struct attendre_client *c, uint16_t id)
     return true;
 }
 
+static struct ofpbuf *
+pop_message(struct ovs_list *list)
+{
+    return (ovs_list_is_empty(list)
+            ? NULL : ofpbuf_from_list(ovs_list_pop_front(list)));
+}
+
 struct ofpbuf *
 attendre_client_next_packet_in(struct attendre_client *c)
 {
-    return (ovs_list_is_empty(&c->packet_ins)
-            ? NULL : ofpbuf_from_list(ovs_list_pop_front(&c->packet_ins)));
+    return pop_message(&c->packet_ins);
+}
+
+void
+attendre_client_keep_messages(struct attendre_client *c, bool keep)
+{
+    c->keeps_messages = keep;
+}
+
+struct ofpbuf *
+attendre_client_next_message(struct attendre_client *c)
+{
+    return pop_message(&c->messages);
 }
 
 void

@@ -58,12 +58,20 @@ struct attendre_client {
     struct ofpbuf *config;      /* The latest reply about that. */
     bool is_listening;
     struct ovs_list packet_ins;
+    bool keeps_messages;
+    struct ovs_list messages;
 };
 
 /* 'name' is a bridge, or an active or passive target such as "tcp:IP:PORT" or
  * "ptcp:PORT". */
 char *attendre_client_open(const char *name, int timeout,
                            struct attendre_client **) OVS_WARN_UNUSED_RESULT;
+
+/* Likewise, but speaks only 'version', with no extension, and keeps messages
+ * from then on. */
+char *attendre_client_open_raw(const char *name, int timeout, enum ofp_version,
+                               struct attendre_client **)
+    OVS_WARN_UNUSED_RESULT;
 void attendre_client_close(struct attendre_client *);
 
 /* These never block, and take their messages. */
@@ -107,6 +115,12 @@ bool attendre_client_listen(struct attendre_client *, uint16_t id);
 
 /* Returns the oldest of those, which the caller must delete, or NULL. */
 struct ofpbuf *attendre_client_next_packet_in(struct attendre_client *);
+
+/* While a client keeps messages, it deals only with echo requests and with the
+ * replies to its own barriers.  attendre_client_next_message() returns the
+ * oldest of the rest, which the caller must delete, or NULL. */
+void attendre_client_keep_messages(struct attendre_client *, bool);
+struct ofpbuf *attendre_client_next_message(struct attendre_client *);
 
 /* Makes a flow-mod with no actions.  The caller must destroy its match. */
 void attendre_flow_mod_for(struct ofputil_flow_mod *, uint16_t command,

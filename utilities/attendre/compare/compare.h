@@ -14,17 +14,17 @@
  * limitations under the License.
  */
 
-#ifndef ATTENDRE_TOOL_MEASURE_H
-#define ATTENDRE_TOOL_MEASURE_H 1
+#ifndef ATTENDRE_COMPARE_H
+#define ATTENDRE_COMPARE_H 1
 
-/* "ovs-attendre measure-rate" and "measure-gap" are the experiments of chapter
- * 3 in Maciej Kuzniar's thesis, for any OpenFlow switch.  See tool.h. */
+/* "ovs-attendre compare" finds where two OpenFlow switches differ.  It has the
+ * aim of SOFT, in chapter 2 of Maciej Kuzniar's thesis, but draws its inputs
+ * at random, and so needs no source code.  See tool.h. */
 
-#include "tool.h"
+#include "utilities/attendre/tool/tool.h"
 
-extern const struct tool_option measure_options[];
+extern const struct tool_option compare_options[];
 
-void tool_measure_gap(struct ovs_cmdl_context *);
-void tool_measure_rate(struct ovs_cmdl_context *);
+void tool_compare(struct ovs_cmdl_context *);
 
-#endif /* attendre/measure.h */
+#endif /* compare/compare.h */

@@ -26,6 +26,7 @@
 
 #include "openvswitch/types.h"
 
+struct attendre_client;
 struct ovsrec_bridge;
 struct ovsrec_interface;
 
@@ -39,7 +40,11 @@ const struct ovsrec_bridge *database_find_bridge(uint64_t datapath_id,
                                                  int timeout,
                                                  const char **vsctl);
 
+/* Returns a controller that the switch connects to, other than 'client', or
+ * NULL if no database that can be read tells of one. */
+const char *database_find_controller(const struct attendre_client *client);
+
 const struct ovsrec_interface *database_find_interface(
     const struct ovsrec_bridge *, ofp_port_t);
 
-#endif /* attendre/database.h */
+#endif /* tool/database.h */

@@ -27,9 +27,14 @@
 #include "openvswitch/compiler.h"
 
 struct attendre_client;
+struct ds;
+struct json;
 struct ovs_cmdl_context;
 
 #define TOOL_MAX_MS 3600000
+
+/* Exit statuses, beside EXIT_SUCCESS and EXIT_FAILURE. */
+enum { TOOL_FINDING = 2, TOOL_INCOMPLETE = 3 };
 
 /* A file of commands keeps the values of its options to itself, and has a
  * table of these for main.c.  The last has a null 'name'. */
@@ -38,8 +43,9 @@ struct tool_option {
     int has_arg;                /* As in "struct option". */
     void (*parse)(char *arg);
 
-    /* If nonnull, every other command refuses the option, because to ignore it
-     * would change what the user has asked not to. */
+    /* If nonnull, the commands that take the option, as shell patterns with
+     * ", " between them.  Every other refuses it, because to ignore it would
+     * not do what the user has asked for. */
     const char *only_for;
 };
 
@@ -47,7 +53,19 @@ extern const struct tool_option tool_options[];
 extern int tool_status;         /* To exit with. */
 
 int tool_timeout(int default_timeout);
+int tool_connect_timeout(void);
 void tool_check(char *error);
+
+bool tool_wants_json(void);
+void tool_print_json(struct json *);
+void tool_progress(const char *format, ...) OVS_PRINTF_FORMAT(1, 2);
+void tool_end_progress(void);
+
+char *tool_write_file(const char *name, const struct ds *)
+    OVS_WARN_UNUSED_RESULT;
+char *tool_write_new_file(const char *stem, const char *suffix,
+                          const struct ds *, char **name)
+    OVS_WARN_UNUSED_RESULT;
 
 char *tool_try_connect(const char *name, struct attendre_client **)
     OVS_WARN_UNUSED_RESULT;
@@ -57,4 +75,4 @@ void tool_defer_signals(void (*notify)(void));
 bool tool_is_interrupted(void);
 OVS_NO_RETURN void tool_exit(int status);
 
-#endif /* attendre/tool.h */
+#endif /* tool/tool.h */

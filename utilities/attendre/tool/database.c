@@ -18,9 +18,13 @@
 
 #include "database.h"
 
+#include <unistd.h>
+
 #include "dirs.h"
 #include "flow.h"
+#include "lib/attendre/control/client.h"
 #include "openvswitch/poll-loop.h"
+#include "openvswitch/vconn.h"
 #include "ovsdb-idl.h"
 #include "timeval.h"
 #include "tool.h"
@@ -31,6 +35,7 @@ struct database {
     char *remote;
     char *vsctl;
     struct ovsdb_idl *idl;      /* Null until it is needed. */
+    bool is_a_guess;            /* The user has not named it. */
 };
 
 static struct database *databases;
@@ -40,7 +45,9 @@ static void
 add(char *remote, char *vsctl)
 {
     databases = xrealloc(databases, (n_databases + 1) * sizeof *databases);
-    databases[n_databases++] = (struct database) { remote, vsctl, NULL };
+    databases[n_databases++] = (struct database) {
+        .remote = remote, .vsctl = vsctl,
+    };
 }
 
 void
@@ -63,12 +70,14 @@ database_close(void)
     databases = NULL;
 }
 
-static void
+/* Returns NULL, or an error that the caller must free. */
+static char *
 read_database(struct database *database, int timeout)
 {
     static const struct ovsdb_idl_column *const columns[] = {
         &ovsrec_bridge_col_datapath_id, &ovsrec_bridge_col_name,
         &ovsrec_bridge_col_other_config, &ovsrec_bridge_col_ports,
+        &ovsrec_bridge_col_controller, &ovsrec_controller_col_target,
         &ovsrec_port_col_interfaces,
         &ovsrec_interface_col_link_state, &ovsrec_interface_col_name,
         &ovsrec_interface_col_ofport, &ovsrec_interface_col_options,
@@ -88,15 +97,30 @@ read_database(struct database *database, int timeout)
         if (!ovsdb_idl_is_alive(idl) || time_msec() >= deadline) {
             int error = ovsdb_idl_get_last_error(idl);
 
-            tool_check(xasprintf("%s: cannot read the database (%s)",
-                                 database->remote,
-                                 error ? ovs_retval_to_string(error)
-                                       : "no answer"));
+            return xasprintf("%s: cannot read the database (%s)",
+                             database->remote,
+                             error ? ovs_retval_to_string(error)
+                                   : "no answer");
         }
         ovsdb_idl_wait(idl);
         poll_timer_wait_until(deadline);
         poll_block();
     }
+    return NULL;
+}
+
+static const struct ovsrec_bridge *
+find_bridge(const struct database *database, uint64_t datapath_id)
+{
+    const struct ovsrec_bridge *bridge;
+
+    OVSREC_BRIDGE_FOR_EACH (bridge, database->idl) {
+        if (bridge->datapath_id
+            && strtoull(bridge->datapath_id, NULL, 16) == datapath_id) {
+            return bridge;
+        }
+    }
+    return NULL;
 }
 
 const struct ovsrec_bridge *
@@ -110,13 +134,55 @@ database_find_bridge(uint64_t datapath_id, int timeout, const char **vsctl)
         const struct ovsrec_bridge *bridge;
 
         if (!databases[i].idl) {
-            read_database(&databases[i], timeout);
+            tool_check(read_database(&databases[i], timeout));
         }
-        OVSREC_BRIDGE_FOR_EACH (bridge, databases[i].idl) {
-            if (bridge->datapath_id
-                && strtoull(bridge->datapath_id, NULL, 16) == datapath_id) {
-                *vsctl = databases[i].vsctl;
-                return bridge;
+        bridge = find_bridge(&databases[i], datapath_id);
+        if (bridge) {
+            *vsctl = databases[i].vsctl;
+            return bridge;
+        }
+    }
+    return NULL;
+}
+
+/* Adds the database that is beside the socket of the switch 'name', or else
+ * that of this machine, if there is one. */
+static void
+add_likely_database(const char *name)
+{
+    char *dir = (!strncmp(name, "unix:", strlen("unix:"))
+                 ? dir_name(name + strlen("unix:")) : xstrdup(ovs_rundir()));
+    char *path = abs_file_name(ovs_rundir(), dir);
+    char *remote = xasprintf("unix:%s/db.sock", path);
+
+    if (!access(remote + strlen("unix:"), R_OK | W_OK)) {
+        database_add(remote);
+        databases[n_databases - 1].is_a_guess = true;
+    }
+    free(remote);
+    free(path);
+    free(dir);
+}
+
+const char *
+database_find_controller(const struct attendre_client *client)
+{
+    add_likely_database(client->name);
+    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+        size_t n_ours = !pvconn_verify_name(client->name);
+        char *error = d->idl ? NULL : read_database(d, client->timeout);
+        const struct ovsrec_bridge *bridge;
+
+        tool_check(d->is_a_guess ? NULL : error);
+        free(error);
+
+        bridge = find_bridge(d, client->datapath_id);
+        for (size_t i = 0; bridge && i < bridge->n_controller; i++) {
+            const char *target = bridge->controller[i]->target;
+
+            /* A passive one only waits for tools such as this. */
+            if (pvconn_verify_name(target) && !n_ours--) {
+                return target;
             }
         }
     }
