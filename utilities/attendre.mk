@@ -60,8 +60,20 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/main.c \
 	utilities/attendre/measure/measure.c \
 	utilities/attendre/measure/measure.h \
+	utilities/attendre/measure/modify.c \
+	utilities/attendre/measure/modify.h \
+	utilities/attendre/measure/overlap.c \
+	utilities/attendre/measure/overlap.h \
 	utilities/attendre/measure/probe.c \
 	utilities/attendre/measure/probe.h \
+	utilities/attendre/measure/report.c \
+	utilities/attendre/measure/report.h \
+	utilities/attendre/measure/results.c \
+	utilities/attendre/measure/results.h \
+	utilities/attendre/measure/speed.c \
+	utilities/attendre/measure/speed.h \
+	utilities/attendre/measure/subject.c \
+	utilities/attendre/measure/subject.h \
 	utilities/attendre/reroute.c \
 	utilities/attendre/reroute.h \
 	utilities/attendre/strip.c \

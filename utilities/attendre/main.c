@@ -41,6 +41,8 @@
 #include "util.h"
 #include "verify.h"
 
+#define WIRED_SWITCH "SWITCH INTERFACE PORT:INTERFACE PORT:INTERFACE"
+
 OVS_NO_RETURN static void
 usage(void)
 {
@@ -54,18 +56,24 @@ usage(void)
            "  swap SWITCH REGISTER OLD NEW  compare and swap it\n"
            "  propose SWITCH REGISTER NEW   agree on it\n"
            "  measure-rate SWITCH PORT      time updates of the flow table\n"
-           "  measure-gap SWITCH INTERFACE PORT:INTERFACE PORT:INTERFACE\n"
-           "                                see if barriers tell the truth\n"
+           "  measure-barrier SWITCH PORT   time a barrier\n"
+           "  measure-gap SWITCH WIRES      see if barriers tell the truth\n"
+           "  measure-atomicity SWITCH WIRES  see if a change loses packets\n"
+           "  measure-priority SWITCH WIRES   see if priorities always hold\n"
+           "  measure-all SWITCH WIRES      do all five, and write a report\n"
+           "  compare SWITCH SWITCH         find where two switches differ\n"
            "  strip-actions SWITCH...       remove Attendre's actions\n"
            "  verify APPLICATION PROTOCOL HOPS PACKETS [OPTION]...\n"
            "                                model-check; see verify --help\n"
-           "A SWITCH is the name of a bridge, or a connection method.\n",
+           "A SWITCH is the name of a bridge, or a connection method.\n"
+           "WIRES are INTERFACE PORT:INTERFACE PORT:INTERFACE.\n",
            program_name, program_name);
     vconn_usage(true, true, false);
     vlog_usage();
     printf("\nOther options:\n"
            "  --timeout=MS            longest wait for a switch\n"
-           "  --db=DATABASE           where check finds the settings\n"
+           "  --db=DATABASE           where the switches' settings are\n"
+           "  --json                  print JSON (compare, measure-*)\n"
            "  --strategy=NAME         attendre, reverse, two-phase, forward\n"
            "  --dry-run               only print the plan of reroute\n"
            "  --trust-links           do not probe where the new path leads\n"
@@ -77,6 +85,15 @@ usage(void)
            "  --rules=N,...           table sizes to measure\n"
            "  --in-flight=N,...       batches in flight (1,2,10)\n"
            "  --batches=N             batches to measure (300)\n"
+           "  --report=FILE           for measure-all (measurements.html)\n"
+           "  --seed=N, --runs=N      what compare tries (1, 3000)\n"
+           "  --protocols=NAME,...    OpenFlow10, OpenFlow13 (both)\n"
+           "  --stop-after=N          end at so many differences\n"
+           "  --settle=MS             pause around each probe (0)\n"
+           "  --save=FILE             for the differences (differences.txt)\n"
+           "  --replay=FILE           run only the cases in it\n"
+           "  --accept=FILE           do not report the cases in it\n"
+           "  --force                 compare switches that are in use\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
     exit(EXIT_SUCCESS);
@@ -189,9 +206,12 @@ main(int argc, char *argv[])
         { "read", "SWITCH REGISTER", 2, 2, tool_read, OVS_RO },
         { "swap", "SWITCH REGISTER OLD NEW", 4, 4, tool_swap, OVS_RW },
         { "propose", "SWITCH REGISTER NEW", 3, 3, tool_propose, OVS_RW },
-        { "measure-rate", "SWITCH PORT", 2, 2, tool_measure_rate, OVS_RW },
-        { "measure-gap", "SWITCH INTERFACE PORT:INTERFACE PORT:INTERFACE",
-          4, 4, tool_measure_gap, OVS_RW },
+        { "measure-rate", "SWITCH PORT", 2, 2, tool_measure, OVS_RW },
+        { "measure-barrier", "SWITCH PORT", 2, 2, tool_measure, OVS_RW },
+        { "measure-gap", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
+        { "measure-atomicity", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
+        { "measure-priority", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
+        { "measure-all", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
         { "compare", "SWITCH SWITCH", 2, 2, tool_compare, OVS_RW },
         { "strip-actions", "SWITCH...", 1, INT_MAX, tool_strip_actions,
           OVS_RW },

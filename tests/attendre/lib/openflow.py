@@ -23,12 +23,13 @@ import struct
 
 OF10, OF13 = 1, 4
 HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, EXPERIMENTER = range(5)
-FEATURES_REQUEST = 5
+FEATURES_REQUEST, FEATURES_REPLY = 5, 6
+FLOW_REMOVED, GROUP_MOD = 11, 15
 SET_CONFIG, PACKET_IN, PACKET_OUT, FLOW_MOD = 9, 10, 13, 14
 ROLE_REQUEST, PRIMARY, SECONDARY = 24, 2, 3
 STATS_REQUEST = {OF10: 16, OF13: 18}
 BARRIER_REQUEST = {OF10: 18, OF13: 20}
-ADD, MODIFY_STRICT, DELETE = 0, 2, 3
+ADD, MODIFY, MODIFY_STRICT, DELETE, DELETE_STRICT = range(5)
 CHECK_OVERLAP = 2
 COMMIT, DISCARD = 4, 6
 ALL_TABLES = 0xff
@@ -57,6 +58,42 @@ PacketIn = collections.namedtuple("PacketIn", "buffer_id frame match",
 
 def message(version, kind, body=b"", xid=0):
     return struct.pack("!BBHI", version, kind, 8 + len(body), xid) + body
+
+
+def xid_of(data):
+    return int.from_bytes(data[4:8], "big")
+
+
+# Name: offset and width in a flow-mod of each version.
+FLOW_MOD_FIELDS = {
+    "cookie": {OF10: (48, 8), OF13: (8, 8)},
+    "cookie_mask": {OF13: (16, 8)},
+    "command": {OF10: (56, 2), OF13: (25, 1)},
+    "idle_timeout": {OF10: (58, 2), OF13: (26, 2)},
+    "hard_timeout": {OF10: (60, 2), OF13: (28, 2)},
+    "priority": {OF10: (62, 2), OF13: (30, 2)},
+    "buffer_id": {OF10: (64, 4), OF13: (32, 4)},
+    "out_port": {OF10: (68, 2), OF13: (36, 4)},
+    "flags": {OF10: (70, 2), OF13: (44, 2)},
+}
+
+
+def flow_mod_field(data, name):
+    """Returns None if 'data' is no flow-mod, or lacks the field."""
+    place = FLOW_MOD_FIELDS[name].get(data[0])
+    if data[1] == FLOW_MOD and place and len(data) >= sum(place):
+        return int.from_bytes(data[place[0]:sum(place)], "big")
+
+
+def patched(data, offset, width, value):
+    return (data[:offset] + (value % (1 << 8 * width)).to_bytes(width, "big")
+            + data[offset + width:])
+
+
+def changed_flow_mod(data, **fields):
+    for name, value in fields.items():
+        data = patched(data, *FLOW_MOD_FIELDS[name][data[0]], value)
+    return data
 
 
 def oxm_match(match):

@@ -398,11 +398,13 @@ report(const struct search *search, char *const names[2],
     struct ds text = DS_EMPTY_INITIALIZER;
     char *file_name;
 
-    record_format(&search->findings, names, &text);
+    record_format(&search->findings, names, false, &text);
     file_name = save(&text);
     if (tool_wants_json()) {
         print_json(search, file_name, shortfall);
     } else {
+        ds_clear(&text);
+        record_format(&search->findings, names, true, &text);
         fputs(ds_cstr(&text), stdout);
         print_summary(search, file_name, shortfall);
     }
@@ -417,7 +419,7 @@ tool_compare(struct ovs_cmdl_context *ctx)
     struct findings cases = { .n = 0 };
     char *const *names = &ctx->argv[1];
     struct backup *backups[2];
-    char *shortfall;
+    char *shortfall, *lost;
 
     silence_libraries();
     read_accepted(&search.findings);
@@ -435,16 +437,21 @@ tool_compare(struct ovs_cmdl_context *ctx)
     tool_end_progress();
 
     shortfall = explain_shortfall(&search);
+    lost = nullable_xstrdup(rig_lost_switch(search.rig));
     tool_status = (findings_count_news(&search.findings) ? TOOL_FINDING
                    : shortfall ? TOOL_INCOMPLETE : EXIT_SUCCESS);
     rig_destroy(search.rig);
     for (int i = 0; i < 2; i++) {
-        note_error(backup_restore(backups[i]));
+        if (!nullable_string_is_equal(lost, names[i])
+            || !backup_is_empty(backups[i])) {
+            note_error(backup_restore(backups[i]));
+        }
         backup_destroy(backups[i]);
     }
 
     report(&search, names, shortfall);
     free(shortfall);
+    free(lost);
     findings_clear(&search.findings);
     findings_clear(&cases);
 }

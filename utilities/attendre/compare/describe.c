@@ -28,6 +28,7 @@
 #include "openvswitch/ofp-packet.h"
 #include "openvswitch/ofp-port.h"
 #include "openvswitch/ofp-print.h"
+#include "openvswitch/ofp-queue.h"
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofp-table.h"
 #include "openvswitch/ofpbuf.h"
@@ -176,6 +177,35 @@ describe_port_stats(struct ofpbuf *rest, const unsigned long *ignored,
 }
 
 static void
+describe_queue_stats(struct ofpbuf *rest, const unsigned long *ignored,
+                     struct svec *lines)
+{
+    struct ofputil_queue_stats stats;
+
+    while (!ofputil_decode_queue_stats(&stats, rest)) {
+        if (!bitmap_is_set(ignored, ofp_to_u16(stats.port_no))) {
+            svec_add_nocopy(lines, xasprintf("port=%"PRIu32" queue=%"PRIu32,
+                                             stats.port_no, stats.queue_id));
+        }
+    }
+}
+
+static void
+describe_queues(struct ofpbuf *rest, const unsigned long *ignored,
+                struct svec *lines)
+{
+    struct ofputil_queue_config queue;
+
+    while (!ofputil_pull_queue_get_config_reply(rest, &queue)) {
+        if (!bitmap_is_set(ignored, ofp_to_u16(queue.port))) {
+            svec_add_nocopy(lines, xasprintf(
+                "port=%"PRIu32" queue=%"PRIu32" min_rate=%d max_rate=%d",
+                queue.port, queue.queue, queue.min_rate, queue.max_rate));
+        }
+    }
+}
+
+static void
 describe_table_stats(struct ofpbuf *rest, struct svec *lines)
 {
     struct ofputil_table_features features;
@@ -229,6 +259,10 @@ describe_message(const struct ofpbuf *msg, const unsigned long *ignored_ports,
         describe_ports(&rest, oh->version, ignored_ports, lines);
     } else if (type == OFPTYPE_PORT_STATS_REPLY) {
         describe_port_stats(&rest, ignored_ports, lines);
+    } else if (type == OFPTYPE_QUEUE_STATS_REPLY) {
+        describe_queue_stats(&rest, ignored_ports, lines);
+    } else if (type == OFPTYPE_QUEUE_GET_CONFIG_REPLY) {
+        describe_queues(&rest, ignored_ports, lines);
     } else if (type == OFPTYPE_TABLE_STATS_REPLY) {
         describe_table_stats(&rest, lines);
     } else if (type == OFPTYPE_TABLE_FEATURES_STATS_REPLY) {

@@ -142,6 +142,39 @@ findings_clear(struct findings *all)
     *all = (struct findings) { .n = 0 };
 }
 
+static void
+get_all_names(const struct trial *trial, struct sset *names)
+{
+    sset_init(names);
+    for (size_t i = 0; i < trial->n; i++) {
+        add_names(&trial->steps[i], names, names);
+    }
+}
+
+/* One switch's error has one cause, whatever the other makes of the rest of
+ * the message. */
+static bool
+share_an_error(const struct finding *old, const struct finding *new)
+{
+    bool shares = false;
+    struct sset names;
+
+    if (old->difference.aspect != ASPECT_ERROR
+        || new->difference.aspect != ASPECT_ERROR) {
+        return false;
+    }
+    for (int side = 0; side < 2; side++) {
+        const struct svec *a = &old->difference.seen[side];
+
+        shares |= a->n && svec_equal(a, &new->difference.seen[side]);
+    }
+
+    get_all_names(new->trial, &names);
+    shares &= count_shared(&old->triggers, &names) != 0;
+    sset_destroy(&names);
+    return shares;
+}
+
 /* 'shown' is all that the trial of 'new' shows. */
 static bool
 have_one_cause(const struct finding *old, const struct finding *new,
@@ -150,13 +183,13 @@ have_one_cause(const struct finding *old, const struct finding *new,
     const struct sset *a = &old->triggers;
     const struct sset *b = &new->triggers;
 
-    if (!strcmp(old->difference.symptom, new->difference.symptom)) {
-        /* To accept a narrow case is not to accept a wider one. */
-        return (is_subset(a, b)
-                || (!old->cause->is_accepted
-                    && (is_subset(b, a)
-                        || (new->difference.aspect == ASPECT_ERROR
-                            && count_shared(a, b)))));
+    /* To accept a narrow case is not to accept a wider one. */
+    bool may_widen = !old->cause->is_accepted;
+
+    if (may_widen && share_an_error(old, new)) {
+        return true;
+    } else if (!strcmp(old->difference.symptom, new->difference.symptom)) {
+        return is_subset(a, b) || (may_widen && is_subset(b, a));
     }
 
     /* What needs no word at all shows in every trial, and explains none. */
@@ -183,12 +216,10 @@ struct finding *
 findings_explain(const struct findings *all, const struct trial *trial,
                  const char *symptom)
 {
-    struct sset names = SSET_INITIALIZER(&names);
     struct finding *found = NULL;
+    struct sset names;
 
-    for (size_t i = 0; i < trial->n; i++) {
-        add_names(&trial->steps[i], &names, &names);
-    }
+    get_all_names(trial, &names);
     for (size_t i = 0; i < all->n && !found; i++) {
         struct finding *f = all->items[i];
 

@@ -110,7 +110,7 @@ put_entry(struct author *a, struct entry *e, bool with_priority)
     if (e->table_id) {
         ds_put_format(&a->step, "table=%d,", e->table_id);
     } else if (is_of13(a)) {
-        maybe(a, 8, "table=", "0|0|0|253|254");
+        maybe(a, 8, "table=", "0|0|0|253");
     }
     if (with_priority) {
         ds_put_format(&a->step, "priority=%d,", e->priority);
@@ -133,11 +133,17 @@ put_entry_properties(struct author *a, struct entry *e)
                             &a->step);
 }
 
+/* For the cookie 0 with a whole mask, Open vSwitch also dumps entries of its
+ * own, whose counters nobody can reset. */
 static void
 put_cookie_filter(struct author *a)
 {
-    if (is_of13(a) && phrase_chance(40)) {
-        ds_put_format(&a->step, "cookie=%s/", phrase_choose(COOKIES"|0"));
+    if (!is_of13(a) || !phrase_chance(40)) {
+        return;
+    } else if (phrase_chance(15)) {
+        maybe(a, 100, "cookie=0/", "0xff|0x7fffffffffffffff");
+    } else {
+        ds_put_format(&a->step, "cookie=%s/", phrase_choose(COOKIES));
         maybe(a, 100, "", "-1|-1|0xff|0x100|0x8000000000000000");
     }
 }
@@ -198,7 +204,8 @@ dump_flows(struct author *a)
     if (phrase_chance(60)) {
         put_entry(a, any_entry(a), false);
     } else {
-        maybe(a, 30, "table=", "0|1|253|254");
+        /* Open vSwitch's table 254 has counters that nobody can reset. */
+        maybe(a, 30, "table=", "0|1|253");
     }
     put_filters(a);
 }
@@ -512,6 +519,30 @@ write_trial(writer *write, enum ofp_version version,
     return a.trial;
 }
 
+/* Stock Open vSwitch aborts when it deletes a group that one entry names
+ * twice.  That is known, and would end every long search. */
+static bool
+names_a_group_twice(const struct trial *trial)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+    bool does = false;
+
+    for (size_t i = 0; i < trial->n; i++) {
+        char name[] = "group:1";
+
+        ds_clear(&s);
+        step_format(&trial->steps[i], &s);
+        for (char *id = strchr(name, '1'); *id <= '2'; ++*id) {
+            const char *first = strstr(ds_cstr(&s), name);
+
+            does |= (first && strstr(first + 1, name)
+                     && strstr(trial->steps[i].command, "flow"));
+        }
+    }
+    ds_destroy(&s);
+    return does;
+}
+
 struct trial *
 generate_trial(enum ofp_version version, const struct trial_ports *ports,
                uint32_t seed)
@@ -540,7 +571,7 @@ generate_trial(enum ofp_version version, const struct trial_ports *ports,
                 trial_remove(trial, i - 1);
             }
         }
-        if (trial_is_valid(trial)) {
+        if (trial_is_valid(trial) && !names_a_group_twice(trial)) {
             return trial;
         }
         trial_destroy(trial);

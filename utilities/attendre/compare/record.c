@@ -164,7 +164,7 @@ format_finding(const struct finding *f, char *const names[2], struct ds *s)
             ds_put_format(s, ": %s\n",
                           (seen->n ? seen->names[i]
                            : d->aspect == ASPECT_CONNECTION ? "works"
-                           : "none such"));
+                           : d->aspect == ASPECT_ERROR ? "none" : "none such"));
         }
     }
     if (!f->is_confirmed) {
@@ -184,8 +184,22 @@ count_seen(const struct findings *all, const struct finding *cause)
     return n;
 }
 
+static bool
+repeats_symptom(const struct findings *all, const struct finding *f)
+{
+    for (size_t i = 0; all->items[i] != f; i++) {
+        if (all->items[i]->cause == f->cause
+            && !strcmp(all->items[i]->difference.symptom,
+                       f->difference.symptom)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void
-record_format(const struct findings *all, char *const names[2], struct ds *s)
+record_format(const struct findings *all, char *const names[2], bool is_brief,
+              struct ds *s)
 {
     size_t number = 0;
 
@@ -199,7 +213,8 @@ record_format(const struct findings *all, char *const names[2], struct ds *s)
         ds_put_format(s, "# Difference %"PRIuSIZE", seen %"PRIuSIZE" time%s."
                       "\n", ++number, n_seen, n_seen == 1 ? "" : "s");
         for (size_t j = i; j < all->n; j++) {
-            if (all->items[j]->cause == cause) {
+            if (all->items[j]->cause == cause
+                && !(is_brief && repeats_symptom(all, all->items[j]))) {
                 if (j > i) {
                     ds_put_format(s, "# Also part of difference %"PRIuSIZE
                                   ".\n", number);

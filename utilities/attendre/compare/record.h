@@ -27,6 +27,8 @@
  * A function that returns a string returns NULL, or an error that the caller
  * must free.  This keeps no state. */
 
+#include <stdbool.h>
+
 #include "openvswitch/compiler.h"
 
 struct ds;
@@ -38,8 +40,10 @@ char *record_read(const char *file_name, struct findings *)
     OVS_WARN_UNUSED_RESULT;
 
 /* These leave out what is accepted.  'names' are those of the switches.  The
- * text is also what the file holds.  The caller must destroy the JSON. */
-void record_format(const struct findings *, char *const names[2], struct ds *);
+ * text is also what the file holds.  With 'is_brief', it has one case for each
+ * symptom of a group.  The caller must destroy the JSON. */
+void record_format(const struct findings *, char *const names[2],
+                   bool is_brief, struct ds *);
 struct json *record_to_json(const struct findings *);
 
 #endif /* compare/record.h */

@@ -92,8 +92,8 @@ choose_ports(struct rig *rig, struct attendre_client *const clients[2])
     }
 
     if (n_ignored) {
-        ovs_error(0, "leaving out %"PRIuSIZE" port numbers that only one "
-                  "switch has", n_ignored);
+        ovs_error(0, "leaving out %"PRIuSIZE" port number%s that only one "
+                  "switch has", n_ignored, n_ignored == 1 ? "" : "s");
     }
     if (ports->n < 2) {
         ovs_error(0, "the switches have fewer than two port numbers in "

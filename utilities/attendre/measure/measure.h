@@ -17,14 +17,13 @@
 #ifndef ATTENDRE_TOOL_MEASURE_H
 #define ATTENDRE_TOOL_MEASURE_H 1
 
-/* "ovs-attendre measure-rate" and "measure-gap" are the experiments of chapter
- * 3 in Maciej Kuzniar's thesis, for any OpenFlow switch.  See tool.h. */
+/* The commands "ovs-attendre measure-*" are the experiments of chapter 3 in
+ * Maciej Kuzniar's thesis, for any OpenFlow switch.  See tool.h. */
 
 #include "utilities/attendre/tool/tool.h"
 
 extern const struct tool_option measure_options[];
 
-void tool_measure_gap(struct ovs_cmdl_context *);
-void tool_measure_rate(struct ovs_cmdl_context *);
+void tool_measure(struct ovs_cmdl_context *);
 
-#endif /* attendre/measure.h */
+#endif /* measure/measure.h */

@@ -22,6 +22,7 @@
 #include "flow.h"
 #include "lib/attendre/upstream/compat.h"
 #include "netdev.h"
+#include "openvswitch/ofpbuf.h"
 #include "openvswitch/poll-loop.h"
 #include "packets.h"
 #include "random.h"
@@ -29,6 +30,8 @@
 #include "util.h"
 
 #define DISCARD_PORT 9
+#define STREAM_PAUSE_NS 200000
+#define MAX_READS 16            /* Other traffic may never let up. */
 
 struct prober {
     struct netdev *source;
@@ -38,9 +41,21 @@ struct prober {
         struct netdev_saved_flags *flags;
     } sinks[2];
 
-    /* The end of the latest probe, and of no other packet. */
-    uint64_t label[3];
+    struct probe latest;        /* That was sent. */
+    struct ofpbuf arrivals;     /* Contains "struct probe"s. */
 };
+
+ovs_be32
+probe_source(uint32_t flow)
+{
+    return probe_destination(~flow);
+}
+
+ovs_be32
+probe_destination(uint32_t flow)
+{
+    return htonl(PROBE_NETWORK + flow % PROBE_MAX_FLOWS);
+}
 
 static void
 check(int error, const char *name)
@@ -64,19 +79,24 @@ prober_create(const char *source, const char *const sinks[2])
         check(netdev_turn_flags_on(sink->netdev, NETDEV_PROMISC, &sink->flags),
               sinks[i]);
     }
-    random_bytes(prober->label, sizeof prober->label);
+    prober->latest.label = random_uint64();
+    ofpbuf_init(&prober->arrivals, 0);
     return prober;
 }
 
 void
 prober_destroy(struct prober *prober)
 {
+    if (!prober) {
+        return;
+    }
     for (size_t i = 0; i < ARRAY_SIZE(prober->sinks); i++) {
         netdev_restore_flags(prober->sinks[i].flags);
         netdev_rxq_close(prober->sinks[i].rxq);
         netdev_close(prober->sinks[i].netdev);
     }
     netdev_close(prober->source);
+    ofpbuf_uninit(&prober->arrivals);
     free(prober);
 }
 
@@ -89,39 +109,80 @@ send_probe(struct prober *prober, uint32_t number)
         .dl_dst = ETH_ADDR_C(02, 00, 00, 00, 00, 02),
         .dl_src = ETH_ADDR_C(02, 00, 00, 00, 00, 01),
         .dl_type = htons(ETH_TYPE_IP),
-        .nw_src = htonl(PROBE_NETWORK + PROBE_MAX_FLOWS - 1),
-        .nw_dst = htonl(PROBE_NETWORK + number),
+        .nw_src = probe_source(number),
+        .nw_dst = probe_destination(number),
         .nw_proto = IPPROTO_UDP,
         .nw_ttl = 1,
         .tp_src = htons(DISCARD_PORT),
         .tp_dst = htons(DISCARD_PORT),
     };
 
-    prober->label[0]++;
-    compat_flow_compose(packet, &flow, prober->label, sizeof prober->label);
+    prober->latest.serial++;
+    prober->latest.usec = time_usec();
+    prober->latest.flow = number;
+    compat_flow_compose(packet, &flow, &prober->latest, sizeof prober->latest);
     dp_packet_batch_init_packet(&batch, packet);
     check(netdev_send(prober->source, 0, &batch, false),
           netdev_get_name(prober->source));
 }
 
-static bool
-has_arrived(const struct prober *prober, const struct sink *sink)
+void
+prober_stream(struct prober *prober, uint32_t flow)
 {
-    const size_t n = sizeof prober->label;
+    send_probe(prober, flow);
+    xnanosleep(STREAM_PAUSE_NS);
+}
+
+struct probe
+prober_latest(const struct prober *prober)
+{
+    return prober->latest;
+}
+
+/* Returns false if 'sink' has nothing. */
+static bool
+read_sink(struct prober *prober, int sink)
+{
     struct dp_packet_batch batch;
     struct dp_packet *packet;
-    bool arrived = false;
 
     dp_packet_batch_init(&batch);
-    if (!netdev_rxq_recv(sink->rxq, &batch, NULL)) {
-        DP_PACKET_BATCH_FOR_EACH (i, packet, &batch) {
-            arrived |= (dp_packet_size(packet) >= n
-                        && !memcmp((char *) dp_packet_tail(packet) - n,
-                                   prober->label, n));
-        }
-        dp_packet_delete_batch(&batch, true);
+    if (netdev_rxq_recv(prober->sinks[sink].rxq, &batch, NULL)) {
+        return false;
     }
-    return arrived;
+    DP_PACKET_BATCH_FOR_EACH (i, packet, &batch) {
+        struct probe probe;
+
+        if (dp_packet_size(packet) >= sizeof probe) {
+            memcpy(&probe, (char *) dp_packet_tail(packet) - sizeof probe,
+                   sizeof probe);
+            if (probe.label == prober->latest.label) {
+                probe.sink = sink;
+                ofpbuf_put(&prober->arrivals, &probe, sizeof probe);
+            }
+        }
+    }
+    dp_packet_delete_batch(&batch, true);
+    return true;
+}
+
+bool
+prober_receive(struct prober *prober, struct probe *probe)
+{
+    if (!prober->arrivals.size) {
+        ofpbuf_clear(&prober->arrivals);
+        for (int sink = 0; sink < ARRAY_SIZE(prober->sinks); sink++) {
+            for (int i = 0; i < MAX_READS && read_sink(prober, sink); i++) {
+                continue;
+            }
+        }
+    }
+    if (!prober->arrivals.size) {
+        return false;
+    }
+    memcpy(probe, ofpbuf_pull(&prober->arrivals, sizeof *probe),
+           sizeof *probe);
+    return true;
 }
 
 int
@@ -131,15 +192,17 @@ prober_probe(struct prober *prober, uint32_t flow, int timeout)
 
     send_probe(prober, flow);
     do {
+        struct probe probe;
+
         for (size_t i = 0; i < ARRAY_SIZE(prober->sinks); i++) {
             netdev_rxq_wait(prober->sinks[i].rxq);
         }
         poll_timer_wait_until(deadline);
         poll_block();
 
-        for (size_t i = 0; i < ARRAY_SIZE(prober->sinks); i++) {
-            if (has_arrived(prober, &prober->sinks[i])) {
-                return i;
+        while (prober_receive(prober, &probe)) {
+            if (probe.serial == prober->latest.serial) {
+                return probe.sink;
             }
         }
     } while (time_msec() < deadline);
