@@ -40,7 +40,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/wire/frame.h \
 	lib/attendre/wire/miss-entry.c \
 	lib/attendre/wire/miss-entry.h \
-	lib/attendre/wire/text.c
+	lib/attendre/wire/text.c \
+	lib/attendre/wire/truth.h
 
 # What a program outside the tree can use.  These include only each other, and
 # the headers that upstream installs.

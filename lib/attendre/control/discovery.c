@@ -71,13 +71,14 @@ deadline_in(struct attendre_discovery *d, int msec)
     return when;
 }
 
-static void
-send_lldp(const struct attendre_discovery *d,
-          const struct attendre_switch_port *port)
+/* Sends an LLDP frame out of 'port' now, whatever the time of the round. */
+void
+attendre_discovery_send(const struct attendre_discovery *d,
+                        const struct attendre_switch_port *port)
 {
     struct lldp_frame frame = {
         .dst = ETH_ADDR_C(01, 80, c2, 00, 00, 0e),
-        .src = port->mac,
+        .src = d->source ? *d->source : port->mac,
         .eth_type = htons(LLDP_ETH_TYPE),
         .chassis_tlv = LLDP_TLV(1, 9),
         .chassis_subtype = LLDP_LOCALLY_ASSIGNED,
@@ -92,7 +93,12 @@ send_lldp(const struct attendre_discovery *d,
     struct dp_packet packet;
 
     dp_packet_use_const(&packet, &frame, sizeof frame);
-    attendre_send_packet(port->sw, &packet, OFPP_CONTROLLER, &port->number, 1);
+    if (d->send) {
+        d->send(port, &packet);
+    } else {
+        attendre_send_packet(port->sw, &packet, OFPP_CONTROLLER, &port->number,
+                             1);
+    }
 }
 
 /* Returns the port that sent 'packet', if it is our LLDP, otherwise NULL. */
@@ -124,7 +130,7 @@ attendre_discovery_receive(struct attendre_discovery *d,
 
     /* Find the way back now, instead of in the next round. */
     if (!sender->peer && !port->peer) {
-        send_lldp(d, port);
+        attendre_discovery_send(d, port);
     }
 
     attendre_set_role(sender, ATTENDRE_PORT_INNER);
@@ -156,7 +162,7 @@ attendre_discovery_update_port(struct attendre_discovery *d,
     } else if (port->role == ATTENDRE_PORT_DOWN) {
         attendre_set_role(port, ATTENDRE_PORT_SETTLING);
         port->edge_at = deadline_in(d, d->interval / 2 + d->max_delay);
-        send_lldp(d, port);
+        attendre_discovery_send(d, port);
     }
 }
 
@@ -215,7 +221,7 @@ attendre_discovery_run(struct attendre_discovery *d)
         HMAP_FOR_EACH (port, hmap_node, &sw->ports) {
             run_port_timers(d, port, now);
             if (new_round && port->role != ATTENDRE_PORT_DOWN) {
-                send_lldp(d, port);
+                attendre_discovery_send(d, port);
             }
         }
     }

@@ -32,6 +32,12 @@ struct attendre_discovery {
     int interval;                   /* Between LLDP frames, in ms. */
     int max_delay;                  /* Of any channel, in ms. */
 
+    /* The program may set these too.  The first takes the place of the
+     * switches' channels, and the second that of the ports' addresses. */
+    void (*send)(const struct attendre_switch_port *,
+                 const struct dp_packet *);
+    const struct eth_addr *source;
+
     long long int next_round;
     long long int next_deadline;    /* No timer ends before this. */
 };
@@ -45,6 +51,8 @@ void attendre_discovery_update_port(struct attendre_discovery *,
 void attendre_discovery_receive(struct attendre_discovery *,
                                 struct attendre_switch_port *,
                                 const struct dp_packet *);
+void attendre_discovery_send(const struct attendre_discovery *,
+                             const struct attendre_switch_port *);
 void attendre_discovery_mark_looped(struct attendre_discovery *,
                                     struct attendre_switch_port *);
 

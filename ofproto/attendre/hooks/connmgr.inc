@@ -17,6 +17,7 @@
 /* Puts buffer IDs into packet-ins, follows questions through rate limits, and
  * holds replies back for the datapath.  This is part of connmgr.c. */
 
+#include "lib/attendre/wire/truth.h"
 #include "hooks.h"
 #include "ofproto/attendre/extensions/connections.inc"
 #include "openvswitch/ofp-prop.h"
@@ -124,6 +125,21 @@ ofconn_send_synced_reply(struct ofconn *ofconn, struct ofpbuf *reply)
     } else {
         ofconn_send_reply(ofconn, reply);
     }
+}
+
+/* Says so, if the controller asks whether barriers tell the truth. */
+void
+ofconn_send_echo_reply(struct ofconn *ofconn, struct ofpbuf *reply)
+{
+    const struct attendre *a = ofconn->connmgr->ofproto->attendre;
+
+    if (attendre_echo_says(reply, ATTENDRE_TRUTH_QUESTION)
+        && attendre_bridge(a)->barriers.enabled) {
+        reply->size = sizeof(struct ofp_header);
+        ofpbuf_put(reply, ATTENDRE_TRUTH_ANSWER,
+                   strlen(ATTENDRE_TRUTH_ANSWER));
+    }
+    ofconn_send_reply(ofconn, reply);
 }
 
 /* Of the replies about a bundle, only that to its commit has to wait. */

@@ -63,6 +63,7 @@ struct attendre_xlate_ctx {
 
 void connmgr_drop_packet_in(struct ofpbuf *);
 void ofconn_send_synced_reply(struct ofconn *, struct ofpbuf *);
+void ofconn_send_echo_reply(struct ofconn *, struct ofpbuf *);
 void ofconn_send_bundle_reply(struct ofconn *, struct ofpbuf *,
                               uint16_t type);
 bool attendre_receive_untranslated(const struct dpif_backer *,

@@ -167,9 +167,16 @@ read_accepted(struct findings *findings)
 
         tool_check(record_read(options.accept.names[i], findings));
         for (; n < findings->n; n++) {
-            findings->items[n]->is_accepted = true;
-            if (!*findings->items[n]->difference.symptom) {
+            struct finding *f = findings->items[n];
+
+            f->is_accepted = true;
+            if (!*f->difference.symptom) {
                 ovs_fatal(0, "%s: each case to accept needs a line \"shows\"",
+                          options.accept.names[i]);
+            } else if (!strcmp(f->difference.symptom, ANY_SYMPTOM)
+                       && sset_is_empty(&f->triggers)) {
+                ovs_fatal(0, "%s: a case that shows "ANY_SYMPTOM" needs a "
+                          "field or an action, or it accepts all",
                           options.accept.names[i]);
             }
         }

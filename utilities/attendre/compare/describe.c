@@ -196,8 +196,10 @@ describe_queues(struct ofpbuf *rest, const unsigned long *ignored,
 {
     struct ofputil_queue_config queue;
 
+    /* In a reply for all ports, upstream does not say whose a queue is. */
     while (!ofputil_pull_queue_get_config_reply(rest, &queue)) {
-        if (!bitmap_is_set(ignored, ofp_to_u16(queue.port))) {
+        if (queue.port != OFPP_ANY
+            && !bitmap_is_set(ignored, ofp_to_u16(queue.port))) {
             svec_add_nocopy(lines, xasprintf(
                 "port=%"PRIu32" queue=%"PRIu32" min_rate=%d max_rate=%d",
                 queue.port, queue.queue, queue.min_rate, queue.max_rate));

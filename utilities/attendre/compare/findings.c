@@ -223,7 +223,8 @@ findings_explain(const struct findings *all, const struct trial *trial,
     for (size_t i = 0; i < all->n && !found; i++) {
         struct finding *f = all->items[i];
 
-        if (!strcmp(f->difference.symptom, symptom)
+        if ((!strcmp(f->difference.symptom, symptom)
+             || !strcmp(f->difference.symptom, ANY_SYMPTOM))
             && is_subset(&f->triggers, &names)) {
             found = f;
         }

@@ -29,6 +29,9 @@
 
 struct trial;
 
+/* An accepted finding with this symptom accounts for any. */
+#define ANY_SYMPTOM "anything"
+
 struct finding {
     struct trial *trial;
     struct difference difference;       /* From a file, only the symptom. */
