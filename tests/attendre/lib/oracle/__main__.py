@@ -83,9 +83,13 @@ class Oracle:
             judge = Judge(record, self.stock)
             return judge.verdict(), record, judge.tally
         except Died as error:
-            words = self.stock.bury(error)[-1].split("|")[-1]
-            return None, record, {"not judged": 1,
-                                  f"not judged: stock died: {words}": 1}
+            return self.excuse(error, record)
+
+    def excuse(self, error, record):
+        """A scenario that kills stock says nothing of our switch."""
+        words = self.stock.bury(error)[-1].split("|")[-1]
+        return None, record, {"not judged": 1,
+                              f"not judged: stock died: {words}": 1}
 
     def shrink(self, scenario, fault, record):
         """Returns the Fault and the Record of the least that fails so."""
@@ -166,9 +170,13 @@ class CacheOracle(Oracle):
             fault, tally = cache.verdict(scenario, self.ours, self.stock)
         except Died as error:
             if self.stock.process and self.stock.process.poll() is not None:
-                self.stock.bury(error)
-                return None, record, {"not judged": 1}
-            return self.death(error), record, {}
+                return self.excuse(error, record)
+            death = self.death(error)
+            try:
+                cache.run_on_stock(scenario, self.stock)
+            except Died as its_error:
+                return self.excuse(its_error, record)
+            return death, record, {}
         return fault, record, tally
 
 

@@ -200,6 +200,12 @@ class Run:
         return run.Result(switch.take_outputs(), *state)
 
 
+def run_on_stock(scenario, stock):
+    return run.run_stock(stock, [
+        step for step in map(steps.for_stock, scenario)
+        if step and not isinstance(step, Revalidators)])[0]
+
+
 def verdict(scenario, ours, stock):
     """Returns a Fault or None, and what there is to count."""
     first = Run(ours)
@@ -208,9 +214,7 @@ def verdict(scenario, ours, stock):
     if first.stale:
         return Fault("a datapath flow is stale", first.stale), first.tally
 
-    expected, _ = run.run_stock(stock, [
-        step for step in map(steps.for_stock, scenario)
-        if step and not isinstance(step, Revalidators)])
+    expected = run_on_stock(scenario, stock)
     expected = dataclasses.replace(
         expected, outputs=[output for _, output in expected.outputs])
     our_frames, its_frames = (collections.Counter(each.outputs)
