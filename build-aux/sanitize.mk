@@ -47,7 +47,7 @@ $(OUT)/config.h: config.h
 # What the fuzzers explore is optimized, and tells them where they have been.
 FUZZED = $(filter $(addprefix $(OUT)/,lib/attendre/% ofproto/attendre/% \
 	lib/match.o lib/meta-flow.o lib/nx-match.o lib/ofp-parse.o), \
-	$(LIBRARY_OBJECTS))
+	$(LIBRARY_OBJECTS)) $(call objects,$(utilities_ovs_attendre_proxy_SOURCES))
 asan_FUZZED_FLAGS = -O1 -fsanitize=fuzzer-no-link
 $(FUZZED): OBJECT_FLAGS = $($(SANITIZER)_FUZZED_FLAGS)
 
@@ -75,13 +75,16 @@ LINK_SANITIZED = $(SANITIZE) -o $@ $(filter %.o,$^) $(OUT)/library.a -no-pie \
 
 # The tests take the other programs from _build/ovs.
 SANITIZED = $(addprefix $(OUT)/,vswitchd/ovs-vswitchd utilities/ovs-ofctl \
-	utilities/ovs-attendre utilities/ovs-attendre-controller tests/ovstest \
+	utilities/ovs-attendre utilities/ovs-attendre-controller \
+	utilities/ovs-attendre-proxy tests/ovstest \
 	tests/test-attendre-index tests/test-attendre-route)
 $(OUT)/vswitchd/ovs-vswitchd: $(call objects,$(vswitchd_ovs_vswitchd_SOURCES))
 $(OUT)/utilities/ovs-ofctl: $(call objects,utilities/ovs-ofctl.c)
 $(OUT)/utilities/ovs-attendre: $(call objects,$(utilities_ovs_attendre_SOURCES))
 $(OUT)/utilities/ovs-attendre-controller: \
 	$(call objects,$(utilities_ovs_attendre_controller_SOURCES))
+$(OUT)/utilities/ovs-attendre-proxy: \
+	$(call objects,$(utilities_ovs_attendre_proxy_SOURCES))
 $(OUT)/tests/ovstest: $(call objects,tests/ovstest.c \
 	$(filter tests/attendre/%,$(tests_ovstest_SOURCES)))
 $(OUT)/tests/test-attendre-index: \
@@ -97,8 +100,10 @@ sanitize-check: sanitize-build $(ATTENDRE_QUICK) $(ATTENDRE_TESTSUITE) \
 		tests/atconfig tests/atlocal
 	$(ISOLATE) $(AUX)/run-sanitized $(SANITIZER) $(TESTSUITEFLAGS)
 
-FUZZERS = frame wire text core
+FUZZERS = frame wire text core proxy
 FUZZ_PROGRAMS = $(FUZZERS:%=$(OUT)/tests/fuzz/attendre-fuzz-%)
+$(OUT)/tests/fuzz/attendre-fuzz-proxy: $(call objects, \
+	$(filter-out %/main.c,$(utilities_ovs_attendre_proxy_SOURCES)))
 $(FUZZ_PROGRAMS): %: %.o $(OUT)/tests/fuzz/attendre-fuzz.o $(OUT)/library.a
 	@echo '  CCLD     $@'
 	@$(LINK_SANITIZED) -fsanitize=fuzzer

@@ -31,6 +31,7 @@ sys.path += [str(TOP / "tests/attendre/lib"), str(TOP / "python")]
 
 import bench_control  # noqa: E402
 import bench_meter  # noqa: E402
+import bench_proxy  # noqa: E402
 import bench_report  # noqa: E402
 import bench_setup_rate  # noqa: E402
 import bench_tcp  # noqa: E402
@@ -50,6 +51,7 @@ EXPERIMENTS = {
     "tcp": bench_tcp.plan,
     "barriers": bench_updates.plan_barriers,
     "reroute": bench_updates.plan_reroute,
+    "proxy": bench_proxy.plan,
 }
 
 Scale = namedtuple("Scale", """n_runs n_long_runs seconds long_seconds

@@ -14,19 +14,18 @@
 
 """Turns the results into tables, and sets them against the targets."""
 
-import operator
 import statistics
 
 import bench_formulae
 import bench_plots
+import bench_proxy
 import bench_setup_rate
 import bench_tcp
 import bench_updates
 from attendre_lab.controllers import MODES
 from bench_lab import VARIANTS
-from bench_results import Results, percentile
+from bench_results import AT_LEAST, AT_MOST, Results, percentile
 
-AT_LEAST, AT_MOST = (operator.ge, "at least"), (operator.le, "at most")
 MAX_HOLD_BYTES = {"miss": 512, "command": 640}
 MAX_TRANSLATIONS = 100
 
@@ -277,6 +276,18 @@ def reroute_table(results):
          "Mean peak of entries"], map(row, bench_updates.STRATEGIES))
 
 
+def proxy_table(results):
+    rows = []
+    for case in results.cases:
+        for metric, (title, bound, target) in bench_proxy.FIGURES.items():
+            if runs := results.by_run(case, "attendre", metric):
+                is_met = bound and bound[0](statistics.median(runs), target)
+                rows.append((case, title, spread(runs),
+                             f"{bound[1]} {target}: {verdict(is_met)}"
+                             if bound else ""))
+    return table("The proxy", ["Case", "Figure", "Value", "Target"], rows)
+
+
 def write(directory):
     """Writes report.md and the plots, and returns the former."""
     tcp = Results(directory, "tcp")
@@ -294,6 +305,7 @@ def write(directory):
     text += meter_table(Results(directory, "meter"))
     text += barrier_table(Results(directory, "barriers"))
     text += reroute_table(Results(directory, "reroute"))
+    text += proxy_table(Results(directory, "proxy"))
     (directory / "report.md").write_text(text)
 
     bench_plots.throughput(directory, Results(directory, "throughput"))

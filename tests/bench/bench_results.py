@@ -15,8 +15,11 @@
 """Reads the experiments' CSV files."""
 
 import csv
+import operator
 import statistics
 from collections import defaultdict
+
+AT_LEAST, AT_MOST = (operator.ge, "at least"), (operator.le, "at most")
 
 
 def percentile(percent):

@@ -17,8 +17,8 @@
 /* Puts buffer IDs into packet-ins, follows questions through rate limits, and
  * holds replies back for the datapath.  This is part of connmgr.c. */
 
-#include "lib/attendre/wire/truth.h"
 #include "hooks.h"
+#include "lib/attendre/wire/truth.h"
 #include "ofproto/attendre/extensions/connections.inc"
 #include "openvswitch/ofp-prop.h"
 

@@ -21,6 +21,9 @@
  * output is the message in hex, or "error: " and the reason.  Flows are
  * modified and deleted as with --strict.
  *
+ * The commands "openflow10" and "openflow13" take a line as for "add-flows",
+ * and use that version.
+ *
  * The command "fields", with a frame in hex, prints the frame's flow. */
 
 #include <config.h>
@@ -47,7 +50,8 @@
 typedef char *encode_func(const char *text, int command, struct ofpbuf **msg);
 
 static char *
-encode_flow_mod(const char *text, int command, struct ofpbuf **msg)
+encode_flow_mod_as(const char *text, int command,
+                   enum ofputil_protocol protocol, struct ofpbuf **msg)
 {
     enum ofputil_protocol usable;
     struct ofputil_flow_mod fm;
@@ -55,11 +59,23 @@ encode_flow_mod(const char *text, int command, struct ofpbuf **msg)
 
     error = parse_ofp_flow_mod_str(&fm, text, NULL, NULL, command, &usable);
     if (!error) {
-        *msg = ofputil_encode_flow_mod(&fm, OFPUTIL_P_OF15_OXM);
+        *msg = ofputil_encode_flow_mod(&fm, protocol);
         free(fm.ofpacts);
         minimatch_destroy(&fm.match);
     }
     return error;
+}
+
+static char *
+encode_flow_mod(const char *text, int command, struct ofpbuf **msg)
+{
+    return encode_flow_mod_as(text, command, OFPUTIL_P_OF15_OXM, msg);
+}
+
+static char *
+encode_flow_line(const char *text, int protocol, struct ofpbuf **msg)
+{
+    return encode_flow_mod_as(text, -2, protocol, msg);
 }
 
 static char *
@@ -133,6 +149,8 @@ static const struct {
     { "add-flow", encode_flow_mod, OFPFC_ADD },
     { "mod-flows", encode_flow_mod, OFPFC_MODIFY_STRICT },
     { "del-flows", encode_flow_mod, OFPFC_DELETE_STRICT },
+    { "openflow10", encode_flow_line, OFPUTIL_P_OF10_STD },
+    { "openflow13", encode_flow_line, OFPUTIL_P_OF13_OXM },
     { "add-group", encode_group_mod, OFPGC15_ADD },
     { "mod-group", encode_group_mod, OFPGC15_MODIFY },
     { "del-groups", encode_group_mod, OFPGC15_DELETE },

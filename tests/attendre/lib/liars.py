@@ -23,6 +23,7 @@ import itertools
 import random
 import subprocess
 import sys
+import time
 
 import openflow as of
 from openflow import changed_flow_mod, flow_mod_field
@@ -102,6 +103,23 @@ class Reordering(Relay):
     def close(self):
         self.apply_all()
         super().close()
+
+
+class Slow(Relay):
+    """Answers barriers at once, and applies 500 flow-mods a second."""
+
+    def __init__(self, *args):
+        super().__init__(*args)
+        self.busy_until = 0
+
+    def request(self, message):
+        if message[1] == of.FLOW_MOD:
+            now = time.monotonic()
+            self.busy_until = max(self.busy_until, now) + 1 / 500
+            self.server.later(self.busy_until - now,
+                              lambda: self.switch.send(message))
+        else:
+            self.switch.send(message)
 
 
 class Stalling(Relay):

@@ -22,7 +22,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from attendre_lab import controllers, traffic
-from attendre_lab.network import LINE, run, start_network
+from attendre_lab.network import LINE, OPENFLOW_PORT, run, start_network
 from attendre_lab.traffic import UdpResult
 from harness import parse_counters
 
@@ -261,6 +261,19 @@ def offloads(network, completes_checksums):
                 sending.result()
         assert held["bytes-used"] > 2500 * held["packets-held"], held
     assert tcp_faults(network) == before
+
+
+def proxied(network, scenario, *arguments):
+    """Runs another scenario with the proxy before its controller."""
+    network.spawn("proxy", "ovs-attendre-proxy", "--unixctl=proxy.ctl",
+                  f"ptcp:{OPENFLOW_PORT + 1}:127.0.0.1",
+                  f"tcp:127.0.0.1:{OPENFLOW_PORT}")
+    network.controller_ports = dict.fromkeys(network.switches(),
+                                             OPENFLOW_PORT + 1)
+    globals()[scenario](network, *arguments)
+    links = run("ovs-appctl", "-t", str(network.directory / "proxy.ctl"),
+                "links")
+    assert links.count("->") == len(network.transit_ports()), links
 
 
 if __name__ == "__main__":

@@ -1,0 +1,303 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+/* Fuzzes the proxy's stages.  Three chains stand for switches in a triangle,
+ * whose frames this carries from one to the next, so that probes are planned
+ * and caught.  The input is messages to the first chain, from either end, each
+ * after a byte that says which.  All that comes out must be whole messages. */
+
+#include <config.h>
+
+#include "attendre-fuzz.h"
+#include "lib/attendre/control/client.h"
+#include "openvswitch/ofp-actions.h"
+#include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-packet.h"
+#include "openvswitch/ofp-switch.h"
+#include "openvswitch/ofp-util.h"
+#include "openvswitch/poll-loop.h"
+#include "ovs-rcu.h"
+#include "random.h"
+#include "timeval.h"
+#include "utilities/attendre-proxy/relay/settings.h"
+#include "utilities/attendre-proxy/relay/stage.h"
+#include "utilities/attendre-proxy/scout/marks.h"
+#include "utilities/attendre-proxy/scout/scout.h"
+#include "utilities/attendre-proxy/stages.h"
+
+#define N_CHAINS 3
+
+/* In the byte before a message. */
+#define FROM_SWITCH 0x01
+#define AS_REPLY 0x02           /* It gets the ID of the proxy's last request. */
+
+/* One triangle for each version.  Port N of a switch leads to switch N - 1. */
+static struct triangle {
+    struct chain chains[N_CHAINS];
+    ovs_be32 last_xid;
+} triangles[2];
+
+static void
+put_message(struct ofpbuf *seed, uint8_t flags, struct ofpbuf *msg)
+{
+    ofpmsg_update_length(msg);
+    ofpbuf_put(seed, &flags, 1);
+    ofpbuf_put(seed, msg->data, msg->size);
+    ofpbuf_delete(msg);
+}
+
+void
+fuzz_make_seed(const struct ofpbuf *ofpacts OVS_UNUSED, struct ofpbuf *seed)
+{
+    static const char *const lines[] = {
+        "add priority=5,ip,nw_dst=10.0.0.0/8,actions=mod_tp_dst:1,2",
+        "add udp,dl_vlan=5,actions=strip_vlan,mod_nw_tos:4,3",
+        "add arp,hard_timeout=1,actions=in_port,controller",
+        "modify ip,actions=mod_vlan_vid:2,3",
+        "add priority=65535,check_overlap,actions=drop",
+        "delete ip",
+    };
+    static size_t n;
+    enum ofp_version version = n % 2 ? OFP13_VERSION : OFP10_VERSION;
+    enum ofputil_protocol protocol = ofputil_protocol_from_ofp_version(version);
+    struct ofputil_flow_stats_request request = { .aggregate = n % 4 < 2 };
+    struct ofputil_flow_stats stats = { .cookie = MARK_COOKIE };
+    struct ofpbuf *dump, *reply;
+    struct ovs_list replies;
+
+    if (n >= 2 * ARRAY_SIZE(lines)) {
+        return;
+    }
+    ofpbuf_put(seed, &(uint8_t) { n % 2 }, 1);
+    for (size_t i = 0; i <= n / 2; i++) {
+        enum ofputil_protocol usable;
+        struct ofputil_flow_mod fm;
+
+        ovs_assert(!parse_ofp_str(&fm, -2, lines[i], NULL, NULL, &usable));
+        put_message(seed, 0, ofputil_encode_flow_mod(&fm, protocol));
+        put_message(seed, 0, ofputil_encode_barrier_request(version));
+        minimatch_destroy(&fm.match);
+        free(fm.ofpacts);
+    }
+
+    dump = ofputil_encode_flow_stats_request(&request, protocol);
+    reply = ofperr_encode_reply(OFPERR_OFPBRC_EPERM, dump->data);
+    put_message(seed, 0, dump);
+    request.aggregate = false;
+    dump = ofputil_encode_flow_stats_request(&request, protocol);
+    ofpmp_init(&replies, dump->data);
+    ofputil_append_flow_stats_reply(&stats, &replies, NULL);
+    put_message(seed, FROM_SWITCH | AS_REPLY,
+                ofpbuf_from_list(ovs_list_pop_front(&replies)));
+    put_message(seed, FROM_SWITCH | AS_REPLY, reply);
+    ofpbuf_delete(dump);
+    n++;
+}
+
+/* The switches. */
+
+static void
+reply_with(struct chain *chain, struct ofpbuf *msg)
+{
+    ofpmsg_update_length(msg);
+    chain_receive(chain, END_SWITCH, msg);
+}
+
+static void
+greet(struct triangle *t, size_t i, const struct ofp_header *request)
+{
+    struct chain *chain = &t->chains[i];
+    struct ofputil_switch_features features = {
+        .datapath_id = (t - triangles) * N_CHAINS + i + 1,
+    };
+    enum ofputil_protocol protocol
+        = ofputil_protocol_from_ofp_version(chain->version);
+
+    reply_with(chain, ofputil_encode_switch_features(&features, protocol,
+                                                     request->xid));
+    for (size_t j = 0; j < N_CHAINS; j++) {
+        struct ofputil_port_status status = {
+            .reason = OFPPR_ADD, .desc.port_no = u16_to_ofp(j + 1),
+        };
+
+        if (j != i) {
+            reply_with(chain, ofputil_encode_port_status(&status, protocol));
+        }
+    }
+}
+
+/* Every frame is caught where it arrives, as if by a trap. */
+static void
+carry_frame(struct triangle *t, size_t i, const struct ofp_header *oh)
+{
+    struct ofputil_packet_out po;
+    struct ofpbuf ofpacts;
+
+    ofpbuf_init(&ofpacts, 0);
+    if (!ofputil_decode_packet_out(&po, oh, NULL, &ofpacts) && po.ofpacts_len
+        && po.ofpacts->type == OFPACT_OUTPUT && po.packet_len < 256) {
+        size_t to = ofp_to_u16(ofpact_get_OUTPUT(po.ofpacts)->port) - 1;
+        struct ofputil_packet_in_private pin = { .base = {
+            .packet = CONST_CAST(void *, po.packet),
+            .packet_len = po.packet_len,
+            .reason = OFPR_ACTION,
+            .cookie = MARK_COOKIE,
+        } };
+
+        match_set_in_port(&pin.base.flow_metadata, u16_to_ofp(i + 1));
+        if (to < N_CHAINS) {
+            reply_with(&t->chains[to], ofputil_encode_packet_in_private(
+                &pin, ofputil_protocol_from_ofp_version(oh->version),
+                OFPUTIL_PACKET_IN_STD));
+        }
+    }
+    ofpbuf_uninit(&ofpacts);
+}
+
+static void
+answer(struct triangle *t, size_t i, const struct ofp_header *oh)
+{
+    struct chain *chain = &t->chains[i];
+    enum ofptype type;
+
+    t->last_xid = i ? t->last_xid : oh->xid;
+    if (oh->version != chain->version || ofptype_decode(&type, oh)) {
+        return;
+    } else if (type == OFPTYPE_FEATURES_REQUEST) {
+        greet(t, i, oh);
+    } else if (type == OFPTYPE_PACKET_OUT) {
+        carry_frame(t, i, oh);
+    } else if (type == OFPTYPE_BARRIER_REQUEST) {
+        reply_with(chain, ofpraw_alloc_reply(oh->version == OFP10_VERSION
+                                             ? OFPRAW_OFPT10_BARRIER_REPLY
+                                             : OFPRAW_OFPT11_BARRIER_REPLY,
+                                             oh, 0));
+    } else if (type == OFPTYPE_FLOW_STATS_REQUEST) {
+        reply_with(chain, ofpraw_alloc_stats_reply(oh, 0));
+    }
+}
+
+/* Returns true if there was any output. */
+static bool
+take_output(struct triangle *t, size_t i, enum end end)
+{
+    struct ofpbuf *output = &t->chains[i].output[end];
+    bool has_any = output->size != 0;
+
+    while (output->size) {
+        const uint8_t *bytes = ofpbuf_at_assert(output, 0, 8);
+        size_t length = bytes[2] << 8 | bytes[3];
+        struct ofpbuf *msg;
+
+        ovs_assert(length >= 8 && length <= output->size);
+        msg = ofpbuf_clone_data(ofpbuf_pull(output, length), length);
+        if (end == END_SWITCH) {
+            answer(t, i, msg->data);
+        }
+        ofpbuf_delete(msg);
+    }
+    ofpbuf_clear(output);
+    return has_any;
+}
+
+static void
+run_triangle(struct triangle *t)
+{
+    bool is_busy = true;
+
+    for (int round = 0; round < 8 && is_busy; round++) {
+        is_busy = false;
+        for (size_t i = 0; i < N_CHAINS; i++) {
+            chain_run(&t->chains[i]);
+            is_busy |= take_output(t, i, END_SWITCH);
+            take_output(t, i, END_CONTROLLER);
+        }
+    }
+}
+
+static void
+open_chain(struct triangle *t, size_t i)
+{
+    uint32_t versions = 1 << (t == triangles ? OFP10_VERSION : OFP13_VERSION);
+
+    chain_init(&t->chains[i], "fuzzed", stages_build);
+    for (enum end end = END_CONTROLLER; end <= END_SWITCH; end++) {
+        struct ofpbuf *hello = ofputil_encode_hello(versions);
+
+        ofpmsg_update_length(hello);
+        chain_receive(&t->chains[i], end, hello);
+    }
+}
+
+/* The scouts' chores go by the clock, which the fuzzer cannot wait for. */
+static void
+find_links(struct triangle *t)
+{
+    for (int i = 0; i < 2; i++) {
+        run_triangle(t);
+        scouts_tend();
+    }
+    run_triangle(t);
+}
+
+static void
+set_up(void)
+{
+    proxy_settings.delay = proxy_settings.margin = 0;
+    scouts_init();
+    for (struct triangle *t = triangles; t < &triangles[2]; t++) {
+        for (size_t i = 0; i < N_CHAINS; i++) {
+            open_chain(t, i);
+        }
+        find_links(t);
+    }
+}
+
+int
+LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct ofpbuf input = ofpbuf_const_initializer(data, size);
+    const uint8_t *flags = ofpbuf_try_pull(&input, 1);
+    struct triangle *t = &triangles[flags && *flags & 1];
+
+    if (!t->chains[0].name) {
+        set_up();
+    }
+    random_set_seed(1);
+    chain_uninit(&t->chains[0]);
+    open_chain(t, 0);
+    find_links(t);
+
+    while ((flags = ofpbuf_try_pull(&input, 1)) && input.size >= 8) {
+        const uint8_t *bytes = input.data;
+        size_t length = MIN(MAX(bytes[2] << 8 | bytes[3], 8), input.size);
+        struct ofpbuf *msg = ofpbuf_clone_data(ofpbuf_pull(&input, length),
+                                               length);
+        struct ofp_header *oh = msg->data;
+
+        oh->length = htons(length);
+        oh->xid = *flags & AS_REPLY ? t->last_xid : oh->xid;
+        chain_receive(&t->chains[0],
+                      *flags & FROM_SWITCH ? END_SWITCH : END_CONTROLLER, msg);
+        run_triangle(t);
+    }
+
+    /* This forgets the timers. */
+    poll_immediate_wake();
+    poll_block();
+    ovsrcu_quiesce();
+    return 0;
+}

@@ -1,0 +1,312 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#include <config.h>
+
+#include "relay.h"
+
+#include <errno.h>
+
+#include "openflow/openflow.h"
+#include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
+#include "socket-util.h"
+#include "stage.h"
+#include "stream.h"
+#include "timeval.h"
+#include "unaligned.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(attendre_relay);
+
+static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(60, 120);
+
+#define CONNECT_MS 10000        /* For each of the two connections. */
+#define LINGER_MS 10000         /* For an end to take what is left. */
+#define STOP_MS 2000            /* The same, when the program exits. */
+#define READ_SIZE 16384
+
+static const char *const end_names[] = { "controller", "switch" };
+
+struct relay {
+    struct chain chain;
+    const char *controller;
+
+    enum {
+        RELAY_ACCEPTING,        /* The switch has yet to finish with TLS. */
+        RELAY_CONNECTING,       /* To the controller. */
+        RELAY_OPEN,
+        RELAY_CLOSING,          /* What is left is being sent. */
+    } state;
+    long long int deadline;     /* Of any state but RELAY_OPEN. */
+
+    struct connection {
+        struct stream *stream;
+        struct ofpbuf input;
+        bool is_mute;           /* Nothing more will come from it. */
+        bool is_deaf;           /* Nothing more can go to it. */
+    } ends[2];
+};
+
+struct relay *
+relay_create(struct stream *from_switch, const char *controller,
+             void (*build)(struct chain *))
+{
+    struct relay *relay = xzalloc(sizeof *relay);
+
+    chain_init(&relay->chain, stream_get_name(from_switch), build);
+    relay->controller = controller;
+    relay->deadline = time_msec() + CONNECT_MS;
+    relay->ends[END_SWITCH].stream = from_switch;
+    ofpbuf_init(&relay->ends[END_CONTROLLER].input, 0);
+    ofpbuf_init(&relay->ends[END_SWITCH].input, 0);
+    return relay;
+}
+
+void
+relay_destroy(struct relay *relay)
+{
+    for (enum end end = END_CONTROLLER; end <= END_SWITCH; end++) {
+        stream_close(relay->ends[end].stream);
+        ofpbuf_uninit(&relay->ends[end].input);
+    }
+    chain_uninit(&relay->chain);
+    free(relay);
+}
+
+/* Returns false if it has failed.  The controller hears of a switch only once
+ * that has shown its certificate. */
+static bool
+run_connect(struct relay *relay)
+{
+    enum end end = (relay->state == RELAY_ACCEPTING ? END_SWITCH
+                                                    : END_CONTROLLER);
+    int error = stream_connect(relay->ends[end].stream);
+
+    if (!error && end == END_SWITCH) {
+        end = END_CONTROLLER;
+        relay->state = RELAY_CONNECTING;
+        relay->deadline = time_msec() + CONNECT_MS;
+        error = stream_open_with_default_port(relay->controller, OFP_PORT,
+                                              &relay->ends[end].stream,
+                                              DSCP_DEFAULT);
+        if (!error) {
+            error = stream_connect(relay->ends[end].stream);
+        } else if (error == EAGAIN) {
+            error = ECONNREFUSED;
+        }
+    }
+
+    if (!error) {
+        VLOG_INFO_RL(&rl, "%s: connected to %s", relay->chain.name,
+                     relay->controller);
+        relay->state = RELAY_OPEN;
+    } else if (error != EAGAIN || time_msec() >= relay->deadline) {
+        VLOG_WARN_RL(&rl, "%s: cannot connect to the %s (%s)",
+                     relay->chain.name, end_names[end],
+                     ovs_retval_to_string(error == EAGAIN ? ETIMEDOUT
+                                                          : error));
+        return false;
+    }
+    return true;
+}
+
+/* An idle connection is to take no memory, and a busy one no more than it
+ * needs. */
+static void
+tidy_buffer(struct ofpbuf *buffer)
+{
+    if (!buffer->size) {
+        ofpbuf_reinit(buffer, 0);
+    } else if (ofpbuf_headroom(buffer) > buffer->size) {
+        ofpbuf_shift(buffer, -(int) ofpbuf_headroom(buffer));
+    }
+}
+
+/* Returns the length of the first message, or 0 if it is not all there. */
+static size_t
+next_length(const struct connection *c)
+{
+    size_t length;
+
+    if (c->input.size < sizeof(struct ofp_header)) {
+        return 0;
+    }
+    length = ntohs(get_unaligned_be16(ofpbuf_at(
+        &c->input, offsetof(struct ofp_header, length), sizeof(ovs_be16))));
+    return length <= c->input.size ? MAX(length, 1) : 0;
+}
+
+static void
+note_end(struct relay *relay, enum end end, const char *why)
+{
+    VLOG_INFO_RL(&rl, "%s: the connection to the %s has ended (%s)",
+                 relay->chain.name, end_names[end], why);
+    relay->ends[end].is_mute = true;
+    ofpbuf_clear(&relay->ends[end].input);
+}
+
+static void
+receive_from(struct relay *relay, enum end end)
+{
+    struct connection *c = &relay->ends[end];
+    size_t length;
+
+    if (!c->is_mute && !next_length(c)
+        && chain_takes_from(&relay->chain, end)) {
+        uint8_t bytes[READ_SIZE];
+        int n = stream_recv(c->stream, bytes, sizeof bytes);
+
+        if (n > 0) {
+            ofpbuf_put(&c->input, bytes, n);
+        } else if (n != -EAGAIN) {
+            note_end(relay, end, ovs_retval_to_string(n ? -n : EOF));
+        }
+    }
+
+    while ((length = next_length(c)) && chain_takes_from(&relay->chain, end)) {
+        if (length < sizeof(struct ofp_header)) {
+            note_end(relay, end, "it does not speak OpenFlow");
+        } else {
+            chain_receive(&relay->chain, end, ofpbuf_clone_data(
+                              ofpbuf_pull(&c->input, length), length));
+        }
+    }
+    tidy_buffer(&c->input);
+}
+
+/* What an end sent before it closed is still to be read, so a failure to send
+ * does not end the relay. */
+static void
+send_to(struct relay *relay, enum end end)
+{
+    struct ofpbuf *output = &relay->chain.output[end];
+    struct connection *c = &relay->ends[end];
+
+    stream_run(c->stream);
+    if (output->size && !c->is_deaf) {
+        int n = stream_send(c->stream, output->data, output->size);
+
+        if (n > 0) {
+            ofpbuf_pull(output, n);
+        } else if (n != -EAGAIN) {
+            c->is_deaf = true;
+        }
+    }
+    if (c->is_deaf) {
+        ofpbuf_clear(output);
+    }
+    tidy_buffer(output);
+}
+
+static void
+start_closing(struct relay *relay, int linger_ms)
+{
+    chain_finish(&relay->chain);
+    relay->state = RELAY_CLOSING;
+    relay->deadline = time_msec() + linger_ms;
+}
+
+static void
+run_open(struct relay *relay)
+{
+    struct connection *controller = &relay->ends[END_CONTROLLER];
+
+    receive_from(relay, END_SWITCH);
+    receive_from(relay, END_CONTROLLER);
+    chain_run(&relay->chain);
+
+    /* The messages that are held still go to the switch, in their time. */
+    if (relay->ends[END_SWITCH].is_mute
+        || (controller->is_mute && !chain_is_holding(&relay->chain))) {
+        start_closing(relay, LINGER_MS);
+    }
+}
+
+/* A switch drops what it has yet to read if it cannot send, so the connection
+ * stays until the switch has answered the chain's last barrier. */
+static bool
+run_closing(struct relay *relay)
+{
+    receive_from(relay, END_SWITCH);
+    return ((relay->chain.is_finishing && !relay->ends[END_SWITCH].is_mute)
+            || relay->chain.output[END_SWITCH].size
+            || relay->chain.output[END_CONTROLLER].size);
+}
+
+bool
+relay_run(struct relay *relay)
+{
+    if (relay->state < RELAY_OPEN && !run_connect(relay)) {
+        return false;
+    } else if (relay->state < RELAY_OPEN) {
+        return true;
+    }
+
+    if (relay->state == RELAY_OPEN) {
+        run_open(relay);
+    }
+    send_to(relay, END_SWITCH);
+    send_to(relay, END_CONTROLLER);
+    return (relay->state == RELAY_OPEN
+            || (run_closing(relay) && time_msec() < relay->deadline));
+}
+
+void
+relay_wait(struct relay *relay)
+{
+    if (relay->state != RELAY_OPEN) {
+        poll_timer_wait_until(relay->deadline);
+    }
+    if (relay->state < RELAY_OPEN) {
+        stream_connect_wait(relay->ends[relay->state == RELAY_ACCEPTING
+                                        ? END_SWITCH : END_CONTROLLER].stream);
+        return;
+    }
+
+    for (enum end end = END_CONTROLLER; end <= END_SWITCH; end++) {
+        const struct connection *c = &relay->ends[end];
+
+        stream_run_wait(c->stream);
+        if (relay->chain.output[end].size) {
+            stream_send_wait(c->stream);
+        }
+        if (!c->is_mute && chain_takes_from(&relay->chain, end)
+            && (relay->state == RELAY_OPEN || end == END_SWITCH)) {
+            if (next_length(c)) {
+                poll_immediate_wake();
+            }
+            stream_recv_wait(c->stream);
+        }
+    }
+}
+
+/* Has the relay end soon, since the program is about to exit. */
+void
+relay_stop(struct relay *relay)
+{
+    if (relay->state == RELAY_OPEN) {
+        start_closing(relay, STOP_MS);
+    } else {
+        relay->deadline = time_msec();
+    }
+}
+
+void
+relay_format(const struct relay *relay, struct ds *s)
+{
+    chain_format(&relay->chain, s);
+}

@@ -1,0 +1,27 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_STAGES_H
+#define ATTENDRE_STAGES_H 1
+
+/* Chooses the stages of each connection, by the settings.  This is for one
+ * thread. */
+
+struct chain;
+
+void stages_build(struct chain *);
+
+#endif /* attendre-proxy/stages.h */
