@@ -107,6 +107,8 @@ utilities_ovs_attendre_proxy_SOURCES = \
 	utilities/attendre-proxy/relay/settings.h \
 	utilities/attendre-proxy/relay/stage.c \
 	utilities/attendre-proxy/relay/stage.h \
+	utilities/attendre-proxy/scout/greeter.c \
+	utilities/attendre-proxy/scout/greeter.h \
 	utilities/attendre-proxy/scout/hide.c \
 	utilities/attendre-proxy/scout/hide.h \
 	utilities/attendre-proxy/scout/marks.c \

@@ -42,7 +42,7 @@
 
 /* In the byte before a message. */
 #define FROM_SWITCH 0x01
-#define AS_REPLY 0x02           /* It gets the ID of the proxy's last request. */
+#define AS_REPLY 0x02           /* It gets the xid of the last request. */
 
 /* One triangle for each version.  Port N of a switch leads to switch N - 1. */
 static struct triangle {
@@ -72,7 +72,8 @@ fuzz_make_seed(const struct ofpbuf *ofpacts OVS_UNUSED, struct ofpbuf *seed)
     };
     static size_t n;
     enum ofp_version version = n % 2 ? OFP13_VERSION : OFP10_VERSION;
-    enum ofputil_protocol protocol = ofputil_protocol_from_ofp_version(version);
+    enum ofputil_protocol protocol = (n % 2 ? OFPUTIL_P_OF13_OXM
+                                            : OFPUTIL_P_OF10_STD);
     struct ofputil_flow_stats_request request = { .aggregate = n % 4 < 2 };
     struct ofputil_flow_stats stats = { .cookie = MARK_COOKIE };
     struct ofpbuf *dump, *reply;

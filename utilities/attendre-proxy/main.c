@@ -118,7 +118,9 @@ parse_method(const char *text)
 static void
 check_arguments(int argc, char *argv[])
 {
-    if ((proxy_settings.method == CONFIRM_RATE) != (proxy_settings.rate != 0)) {
+    bool has_rate = proxy_settings.rate != 0;
+
+    if (has_rate != (proxy_settings.method == CONFIRM_RATE)) {
         ovs_fatal(0, "--confirm=rate and --rate go together");
     } else if (argc != 2) {
         ovs_fatal(0, "name a listener and a controller, such as "

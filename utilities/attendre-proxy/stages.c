@@ -20,19 +20,18 @@
 
 #include "confirm/confirm.h"
 #include "relay/settings.h"
+#include "scout/greeter.h"
 #include "scout/hide.h"
-#include "scout/scout.h"
 
 void
 stages_build(struct chain *chain)
 {
-    struct scout *scout = scout_create();
+    struct scout *scout = greeter_add(chain);
 
-    if (proxy_uses_probes()) {
-        hide_append(chain, scout);
-    }
     if (proxy_settings.method != CONFIRM_NONE) {
-        confirm_append(chain, scout);
+        confirm_add(chain, scout);
     }
-    scout_append(scout, chain);
+    if (proxy_uses_probes()) {
+        hide_add(chain, scout);
+    }
 }

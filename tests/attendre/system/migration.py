@@ -16,6 +16,7 @@
 s1-s2-s3, each at s1 only after the barrier's reply from s2, which lies.
 Prints how many packets are lost, without the proxy and with it."""
 
+import functools
 import socket
 import threading
 import time
@@ -74,6 +75,7 @@ class Traffic(threading.Thread):
 
 
 def migrate(network, cleanup, method):
+    @functools.cache
     def port(switch, neighbor):
         nodes = network.mininet[switch], network.mininet[neighbor]
         return nodes[0].ports[nodes[0].connectionsTo(nodes[1])[0][0]]

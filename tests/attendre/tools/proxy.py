@@ -156,6 +156,26 @@ def order():
         assert all(net.applied[a] < net.applied[b] for a, b in pairs)
 
 
+def one_xid():
+    """Some controllers give all their messages the same transaction ID."""
+    with Triangle(of.OF13, Late, ["--delay=50"], lag=0.3) as net:
+        def send(message):
+            net.s2.send(of.patched(message, 4, 4, 0))
+
+        send(net.encode("add ip,nw_dst=10.0.0.1,actions=3"))
+        send(of.packet_out(of.OF13, 1, of.output(of.OF13, 3),
+                           of.PacketIn(77, b"")))
+        net.s2.barrier()
+        assert 0 in net.applied, "the reply was early"
+        error = net.s2.events.pop()
+        assert error[1] == of.ERROR and not net.s2.events, error.hex()
+
+        for request in statistics_requests(of.OF13)[:2] * 200:
+            send(request)
+        net.controller.wait(lambda: len(net.s2.events) == 400, "the replies")
+        assert [reply[9] for reply in net.s2.events] == [1, 2] * 200
+
+
 class Forgetful(Relay):
     def request(self, message):
         if of.flow_mod_field(message, "priority") != 13:
@@ -193,18 +213,22 @@ def truthful():
         assert "truthful=yes" not in net.proxy.ask("switches")
 
 
-def statistics(net, switch):
-    """Returns what the switch says of its entries, as ovs-ofctl prints it."""
-    if net.version == of.OF10:
+def statistics_requests(version):
+    """For the entries, their sum, and the tables."""
+    if version == of.OF10:
         head, flows = "!HH", of.of10_match({}) + b"\xff\0\xff\xff"
     else:
         head = "!HH4x"
         flows = struct.pack("!B3xII20x", 0xff, of.ANY, of.ANY)
         flows += of.oxm_match({})
-    return [run("ovs-ofctl", "ofp-print", switch.call(of.message(
-        net.version, of.STATS_REQUEST[net.version],
-        struct.pack(head, kind, 0) + body)).hex())
-        for kind, body in ((1, flows), (2, flows), (3, b""))]
+    return [of.message(version, of.STATS_REQUEST[version],
+                       struct.pack(head, kind, 0) + body)
+            for kind, body in ((1, flows), (2, flows), (3, b""))]
+
+
+def statistics(net, switch):
+    return [run("ovs-ofctl", "ofp-print", switch.call(request).hex())
+            for request in statistics_requests(net.version)]
 
 
 def invisible(version):

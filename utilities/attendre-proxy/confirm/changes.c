@@ -140,8 +140,8 @@ estimate_finish(struct changes *changes)
 }
 
 void
-changes_add(struct changes *changes, const struct ofpbuf *msg, uint8_t table_id,
-            const struct minimatch *match)
+changes_add(struct changes *changes, const struct ofpbuf *msg,
+            uint8_t table_id, const struct minimatch *match)
 {
     struct change *change = xzalloc(sizeof *change);
 
@@ -158,8 +158,6 @@ changes_add(struct changes *changes, const struct ofpbuf *msg, uint8_t table_id,
     change->arrived_at = time_msec();
     if (proxy_settings.method == CONFIRM_RATE) {
         change->not_before = estimate_finish(changes);
-    } else if (proxy_settings.method == CONFIRM_SEQUENTIAL) {
-        change->not_before = LLONG_MAX;
     }
 
     ovs_list_push_back(&changes->list, &change->list_node);
@@ -201,6 +199,13 @@ changes_add_delay(struct changes *changes, bool is_fallback)
     }
 }
 
+/* Has the change wait for changes_add_markers(). */
+void
+changes_add_wait(struct changes *changes)
+{
+    change_cast(changes->list.prev)->not_before = LLONG_MAX;
+}
+
 /* Only probing needs to know which packets each change is for. */
 void
 changes_end_addition(struct changes *changes)
@@ -218,6 +223,7 @@ changes_end_addition(struct changes *changes)
 
     new->n_messages += old->n_messages;
     new->arrived_at = old->arrived_at;
+    new->not_before = MAX(new->not_before, old->not_before);
     new->needs_delay |= old->needs_delay;
     new->table_id = OFPTT_ALL;
     minimatch_destroy(&new->match);
@@ -247,14 +253,14 @@ changes_stop_checks(struct changes *changes)
 }
 
 /* The marker entry now has the latest serial as its version.  This has the
- * changes that came 'after' a serial look for that.  Until now they waited. */
+ * changes that wait look for that. */
 void
-changes_add_markers(struct changes *changes, uint64_t after)
+changes_add_markers(struct changes *changes)
 {
     struct change *change;
 
     LIST_FOR_EACH (change, list_node, &changes->list) {
-        if (change->serial > after) {
+        if (change->not_before == LLONG_MAX) {
             struct check *check = plan_marker(changes->scout, change->serial);
 
             if (check) {
@@ -286,41 +292,47 @@ changes_note_answer(struct changes *changes, uint64_t serial, bool is_truthful)
     }
 }
 
-/* Returns true if the error may be about a change.  The controller can use a
- * transaction ID more than once, and then nobody knows about which. */
+/* A controller may use one transaction ID for many messages. */
+static bool
+may_be_refused(const struct change *change, const struct ofp_header *error,
+               const struct ofpbuf *quote)
+{
+    const struct ofp_header *oh = change->quote->data;
+    size_t n = MIN(quote->size, change->quote->size);
+
+    return (!change->answered_at && oh->xid == error->xid
+            && (!n || !memcmp(quote->data, oh, n)));
+}
+
+/* Returns true if 'error' may be about a change. */
 bool
-changes_note_error(struct changes *changes, ovs_be32 xid)
+changes_note_error(struct changes *changes, const struct ofp_header *error)
 {
     struct change *change, *found = NULL;
     bool is_merged = false;
+    struct ofpbuf quote;
     size_t n = 0;
 
+    ofperr_decode_msg(error, &quote);
     LIST_FOR_EACH (change, list_node, &changes->list) {
-        const struct ofp_header *oh = change->quote->data;
-
-        if (change->answered_at) {
-            continue;
-        }
-        is_merged |= change->n_messages > 1;
-        if (oh->xid == xid) {
+        is_merged |= change->n_messages > 1 && !change->answered_at;
+        if (may_be_refused(change, error, &quote)) {
             found = change;
-            n += change->n_messages;
+            n++;
         }
     }
 
-    if (n == 1 && !is_merged) {
+    if (n == 1 && !is_merged && quote.size >= sizeof *error) {
         remove_change(changes, found);
-    } else if (n) {
+    } else if (proxy_settings.method == CONFIRM_PROBE) {
         LIST_FOR_EACH (change, list_node, &changes->list) {
-            const struct ofp_header *oh = change->quote->data;
-
-            if (oh->xid == xid && !change->answered_at
-                && proxy_settings.method == CONFIRM_PROBE) {
+            if (may_be_refused(change, error, &quote)) {
                 remove_checks(changes, change);
                 fall_back(change);
             }
         }
     }
+    ofpbuf_uninit(&quote);
     return n || is_merged;
 }
 
@@ -374,7 +386,8 @@ run_checks(struct changes *changes, struct change *change, size_t *room)
     struct check *check;
 
     LIST_FOR_EACH_SAFE (check, list_node, &change->checks) {
-        bool is_overdue = check->first_at && now > check->first_at + OVERDUE_MS;
+        bool is_overdue = (check->first_at
+                           && now > check->first_at + OVERDUE_MS);
 
         if (check->has_passed) {
             remove_check(changes, check);

@@ -28,13 +28,14 @@
 #include "openvswitch/match.h"
 
 struct check;
+struct ofp_header;
 struct ofpbuf;
 struct scout;
 struct stage;
 
 struct changes {
     uint64_t serial;            /* Of the latest.  They count from 1. */
-    uint64_t barred;            /* Of the latest that has a barrier after it. */
+    uint64_t barred;            /* Of the latest with a barrier after it. */
 
     /* Private. */
     struct stage *stage;        /* Sends the errors. */
@@ -50,19 +51,20 @@ struct changes {
 void changes_init(struct changes *, struct stage *, struct scout *);
 void changes_uninit(struct changes *);
 
-/* The first adds a change, and the other three complete it.  'match' is null
+/* The first adds a change, and the other four complete it.  'match' is null
  * if it may bear on any packet. */
 void changes_add(struct changes *, const struct ofpbuf *msg, uint8_t table_id,
                  const struct minimatch *match);
 void changes_add_check(struct changes *, struct check *);
 void changes_add_delay(struct changes *, bool is_fallback);
+void changes_add_wait(struct changes *);
 void changes_end_addition(struct changes *);
 
 void changes_start_probing(struct changes *);
 void changes_stop_checks(struct changes *);
-void changes_add_markers(struct changes *, uint64_t after);
+void changes_add_markers(struct changes *);
 void changes_note_answer(struct changes *, uint64_t serial, bool is_truthful);
-bool changes_note_error(struct changes *, ovs_be32 xid);
+bool changes_note_error(struct changes *, const struct ofp_header *);
 void changes_run(struct changes *);
 
 uint64_t changes_oldest(const struct changes *);

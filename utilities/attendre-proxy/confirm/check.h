@@ -18,8 +18,8 @@
 #define ATTENDRE_PROXY_CHECK_H 1
 
 /* A probe that is sent again and again, until it shows that one entry has
- * changed in the data plane.  Whoever creates a check owns it.  This is for one
- * thread. */
+ * changed in the data plane.  Whoever creates a check owns it.  This is for
+ * one thread. */
 
 #include "fate.h"
 #include "openvswitch/hmap.h"

@@ -35,6 +35,8 @@
 
 VLOG_DEFINE_THIS_MODULE(attendre_confirm);
 
+enum { OF10_BARRIER = 18, OF13_BARRIER = 20 };
+
 /* Beyond these, the controller waits. */
 #define MAX_BARRIERS 1024
 #define MAX_CHECKS 1024
@@ -71,6 +73,7 @@ struct confirm {
     size_t n_barriers;
     uint64_t fence;             /* The serial at the controller's latest. */
     bool uses_barriers;
+    uint64_t unmarked;          /* The latest change that needs the marker. */
     uint64_t marked;            /* The version of the marker entry. */
 
     bool is_truthful;
@@ -130,8 +133,8 @@ send_barrier(struct confirm *c, struct ofpbuf *request)
         barrier->xid = ((const struct ofp_header *) request->data)->xid;
         stage_to_switch(&c->stage, request);
     } else {
-        barrier->xid = stage_send_own(
-            &c->stage, ofputil_encode_barrier_request(c->stage.chain->version));
+        request = ofputil_encode_barrier_request(c->stage.chain->version);
+        barrier->xid = stage_send_own(&c->stage, request);
     }
 }
 
@@ -185,20 +188,19 @@ release_replies(struct confirm *c)
     }
 }
 
-/* One version of the marker serves for all the changes that came while the last
- * was under way, so that it takes little of the switch's time. */
+/* One version of the marker serves for all the changes that came while the
+ * last was under way, so that it takes little of the switch's time. */
 static void
 update_marker(struct confirm *c)
 {
     uint64_t serial = c->changes.serial;
 
-    if (proxy_settings.method == CONFIRM_SEQUENTIAL && !c->is_truthful
-        && c->changes.barred > c->marked
+    if (c->unmarked > c->marked && c->changes.barred > c->marked
         && (changes_oldest(&c->changes) > c->marked
             || c->changes.barred >= c->marked + MARKER_BATCH)) {
         bar_changes(c);
         scout_set_version(c->scout, serial);
-        changes_add_markers(&c->changes, c->marked);
+        changes_add_markers(&c->changes);
         changes_start_probing(&c->changes);
         c->marked = serial;
     }
@@ -328,6 +330,9 @@ complete_plain_change(struct confirm *c)
         changes_add_delay(&c->changes, false);
     } else if (proxy_settings.method == CONFIRM_PROBE) {
         changes_add_delay(&c->changes, true);
+    } else if (proxy_settings.method == CONFIRM_SEQUENTIAL) {
+        changes_add_wait(&c->changes);
+        c->unmarked = c->changes.serial;
     }
 }
 
@@ -337,7 +342,7 @@ static void
 plan_flow_mod(struct confirm *c, const struct ofputil_flow_mod *fm)
 {
     struct mirror *mirror = &c->mirror;
-    bool is_covered;
+    bool is_covered, is_surprise;
 
     mirror_apply(mirror, fm);
     is_covered = (mirror->n_edits && mirror->n_edits <= MAX_CHECKS
@@ -359,9 +364,9 @@ plan_flow_mod(struct confirm *c, const struct ofputil_flow_mod *fm)
         changes_add_delay(&c->changes, true);
     }
 
-    is_covered = mirror->n_edits || fm->command == OFPFC_DELETE;
+    is_surprise = !mirror->n_edits && fm->command != OFPFC_DELETE;
     mirror_commit(mirror);
-    if (!is_covered && may_reread(c)) {
+    if (is_surprise && may_reread(c)) {
         drop_mirror(c);
     }
 }
@@ -538,15 +543,6 @@ take_barrier_reply(struct confirm *c, struct ofpbuf *msg)
     return barrier != NULL;
 }
 
-static bool
-is_about_barrier(const struct confirm *c, const struct ofpbuf *error)
-{
-    const uint8_t *quoted_type = ofpbuf_at(error, 13, 1);
-
-    return (quoted_type && *quoted_type == (c->stage.chain->version
-                                            == OFP10_VERSION ? 18 : 20));
-}
-
 static void
 take_own_reply(struct confirm *c, struct ofpbuf *msg, enum ofptype type)
 {
@@ -569,7 +565,8 @@ confirm_from_switch(struct stage *stage, struct ofpbuf *msg, enum ofptype type)
     const struct ofp_header *oh = msg->data;
 
     if ((type == OFPTYPE_BARRIER_REPLY
-         || (type == OFPTYPE_ERROR && is_about_barrier(c, msg)))
+         || (type == OFPTYPE_ERROR
+             && stage_error_is_about(msg, OF10_BARRIER, OF13_BARRIER)))
         && take_barrier_reply(c, msg)) {
         return;
     } else if (stage_owns(stage, msg)
@@ -579,7 +576,7 @@ confirm_from_switch(struct stage *stage, struct ofpbuf *msg, enum ofptype type)
         return;
     }
 
-    if (type == OFPTYPE_ERROR && changes_note_error(&c->changes, oh->xid)) {
+    if (type == OFPTYPE_ERROR && changes_note_error(&c->changes, oh)) {
         drop_mirror(c);
     }
     stage_to_controller(stage, msg);
@@ -659,7 +656,7 @@ confirm_start(struct stage *stage)
 }
 
 void
-confirm_append(struct chain *chain, struct scout *scout)
+confirm_add(struct chain *chain, struct scout *scout)
 {
     static const struct stage_class class = {
         .from_controller = confirm_from_controller,
@@ -671,7 +668,7 @@ confirm_append(struct chain *chain, struct scout *scout)
     };
     struct confirm *c = xzalloc(sizeof *c);
 
-    stage_append(&c->stage, &class, chain);
+    stage_add(&c->stage, &class, chain);
     c->scout = scout;
     c->protocol = stage_protocol(&c->stage);
     changes_init(&c->changes, &c->stage, scout);

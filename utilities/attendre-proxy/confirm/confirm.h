@@ -17,8 +17,8 @@
 #ifndef ATTENDRE_CONFIRM_H
 #define ATTENDRE_CONFIRM_H 1
 
-/* The stage that holds a barrier's reply until the changes before it have taken
- * effect.  This is RUM, of chapter 4 in Maciej Kuzniar's thesis.
+/* The stage that holds a barrier's reply until the changes before it have
+ * taken effect.  This is RUM, of chapter 4 in Maciej Kuzniar's thesis.
  *
  * It also holds what the controller sends after such a barrier, since that is
  * to come after the changes too.  Only flow-mods whose order no packet can see
@@ -29,6 +29,6 @@
 struct chain;
 struct scout;
 
-void confirm_append(struct chain *, struct scout *);
+void confirm_add(struct chain *, struct scout *);
 
 #endif /* confirm/confirm.h */

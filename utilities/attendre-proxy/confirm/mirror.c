@@ -97,8 +97,9 @@ has_action(const struct ofpact *ofpacts, size_t len, enum ofpact_type type)
 }
 
 static struct mirror_entry *
-insert_entry(struct mirror *mirror, uint8_t table_id, const struct cls_rule *cr,
-             const struct ofpact *ofpacts, size_t len, enum phase phase)
+insert_entry(struct mirror *mirror, uint8_t table_id,
+             const struct cls_rule *cr, const struct ofpact *ofpacts,
+             size_t len, enum phase phase)
 {
     struct mirror_entry *entry = xzalloc(sizeof *entry);
 
@@ -118,7 +119,8 @@ insert_entry(struct mirror *mirror, uint8_t table_id, const struct cls_rule *cr,
 }
 
 static struct mirror_entry *
-find_exactly(struct mirror *mirror, uint8_t table_id, const struct cls_rule *cr)
+find_exactly(struct mirror *mirror, uint8_t table_id,
+             const struct cls_rule *cr)
 {
     return entry_cast(classifier_find_rule_exactly(get_table(mirror, table_id),
                                                    cr, mirror->now));

@@ -120,7 +120,8 @@ has_exit(const struct fate *fate, const struct fate_exit *exit, enum sign sign)
 {
     for (size_t i = 0; i < fate->n_exits; i++) {
         if (fate->exits[i].port == exit->port
-            && (sign != SIGN_REWRITE || fate->exits[i].digest == exit->digest)) {
+            && (sign != SIGN_REWRITE
+                || fate->exits[i].digest == exit->digest)) {
             return true;
         }
     }
@@ -142,8 +143,8 @@ find_sign(const struct planner *p, enum sign sign)
 {
     const struct fate *between = &p->fates[PHASE_BETWEEN];
     const struct fate *after = &p->fates[PHASE_AFTER];
-    const struct fate *before = (is_renewal(p->edit) ? between
-                                                     : &p->fates[PHASE_BEFORE]);
+    const struct fate *before = (is_renewal(p->edit)
+                                 ? between : &p->fates[PHASE_BEFORE]);
     bool may_be_between = (p->edit->old && p->edit->new
                            && p->edit->old->sure_until != LLONG_MAX);
     const struct fate *with = sign == SIGN_ABSENCE ? before : after;

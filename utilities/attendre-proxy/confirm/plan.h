@@ -17,9 +17,10 @@
 #ifndef ATTENDRE_PROXY_PLAN_H
 #define ATTENDRE_PROXY_PLAN_H 1
 
-/* Looks for a probe that tells the new state of an entry from the old, and that
- * reaches no host in either.  That is hard in general, so this tries a few at
- * random.  It uses upstream's random numbers, in the caller's thread. */
+/* Looks for a probe that tells the new state of an entry from the old, and
+ * that reaches no host in either.  That is hard in general, so this tries a
+ * few at random.  It uses upstream's random numbers, in the caller's
+ * thread. */
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -30,7 +31,8 @@ struct mirror_edit;
 struct scout;
 
 /* Returns true if it is not sure how that table treats the flow by now. */
-typedef bool plan_doubt(const void *aux, uint8_t table_id, const struct flow *);
+typedef bool plan_doubt(const void *aux, uint8_t table_id,
+                        const struct flow *);
 
 /* These return a check, which the caller must destroy, or NULL. */
 struct check *plan_edit(const struct mirror *, const struct mirror_edit *,

@@ -35,6 +35,7 @@ VLOG_DEFINE_THIS_MODULE(attendre_relay);
 static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(60, 120);
 
 #define CONNECT_MS 10000        /* For each of the two connections. */
+#define DRAIN_MS 30000          /* For the messages that are held. */
 #define LINGER_MS 10000         /* For an end to take what is left. */
 #define STOP_MS 2000            /* The same, when the program exits. */
 #define READ_SIZE 16384
@@ -51,7 +52,7 @@ struct relay {
         RELAY_OPEN,
         RELAY_CLOSING,          /* What is left is being sent. */
     } state;
-    long long int deadline;     /* Of any state but RELAY_OPEN. */
+    long long int deadline;     /* Unless all is well. */
 
     struct connection {
         struct stream *stream;
@@ -157,6 +158,9 @@ note_end(struct relay *relay, enum end end, const char *why)
                  relay->chain.name, end_names[end], why);
     relay->ends[end].is_mute = true;
     ofpbuf_clear(&relay->ends[end].input);
+    if (relay->state == RELAY_OPEN) {
+        relay->deadline = time_msec() + DRAIN_MS;
+    }
 }
 
 static void
@@ -220,6 +224,13 @@ start_closing(struct relay *relay, int linger_ms)
     relay->deadline = time_msec() + linger_ms;
 }
 
+static bool
+has_deadline(const struct relay *relay)
+{
+    return (relay->state != RELAY_OPEN || !chain_has_hellos(&relay->chain)
+            || relay->ends[END_CONTROLLER].is_mute);
+}
+
 static void
 run_open(struct relay *relay)
 {
@@ -232,6 +243,12 @@ run_open(struct relay *relay)
     /* The messages that are held still go to the switch, in their time. */
     if (relay->ends[END_SWITCH].is_mute
         || (controller->is_mute && !chain_is_holding(&relay->chain))) {
+        start_closing(relay, LINGER_MS);
+    } else if (has_deadline(relay) && time_msec() >= relay->deadline) {
+        VLOG_WARN_RL(&rl, "%s: %s", relay->chain.name,
+                     (controller->is_mute
+                      ? "the switch does not take the last messages"
+                      : "one end sends no hello"));
         start_closing(relay, LINGER_MS);
     }
 }
@@ -268,7 +285,7 @@ relay_run(struct relay *relay)
 void
 relay_wait(struct relay *relay)
 {
-    if (relay->state != RELAY_OPEN) {
+    if (has_deadline(relay)) {
         poll_timer_wait_until(relay->deadline);
     }
     if (relay->state < RELAY_OPEN) {

@@ -19,6 +19,7 @@
 #include "stage.h"
 
 #include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofp-errors.h"
 #include "openvswitch/ofp-util.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
@@ -58,14 +59,14 @@ chain_uninit(struct chain *chain)
 }
 
 void
-stage_append(struct stage *stage, const struct stage_class *class,
+stage_add(struct stage *stage, const struct stage_class *class,
              struct chain *chain)
 {
     *stage = (struct stage) {
         .class = class, .chain = chain, .xid = htonl(random_uint32()),
     };
     ovs_list_init(&stage->held);
-    ovs_list_push_back(&chain->stages, &stage->list_node);
+    ovs_list_push_front(&chain->stages, &stage->list_node);
 }
 
 /* Passing messages. */
@@ -170,6 +171,23 @@ stage_owns(const struct stage *stage, const struct ofpbuf *msg)
     return oh->xid == stage->xid;
 }
 
+bool
+stage_error_is_about(const struct ofpbuf *error, uint8_t of10_type,
+                     uint8_t of13_type)
+{
+    const struct ofp_header *oh = error->data;
+    struct ofpbuf quote;
+    const uint8_t *type;
+    bool is_about;
+
+    ofperr_decode_msg(oh, &quote);
+    type = ofpbuf_at(&quote, offsetof(struct ofp_header, type), 1);
+    is_about = type && *type == (oh->version == OFP10_VERSION ? of10_type
+                                                              : of13_type);
+    ofpbuf_uninit(&quote);
+    return is_about;
+}
+
 /* The two ends negotiate with each other.  This only listens. */
 static void
 overhear_hello(struct chain *chain, enum end from, const struct ofp_header *oh)
@@ -252,6 +270,12 @@ count_held_bytes(const struct chain *chain)
 }
 
 bool
+chain_has_hellos(const struct chain *chain)
+{
+    return chain->has_spoken[END_CONTROLLER] && chain->has_spoken[END_SWITCH];
+}
+
+bool
 chain_is_holding(const struct chain *chain)
 {
     return count_held_bytes(chain) != 0;
@@ -272,7 +296,8 @@ offer_held(struct stage *stage)
     size_t old_bytes = stage->held_bytes;
 
     while (!ovs_list_is_empty(&stage->held)) {
-        struct ofpbuf *msg = ofpbuf_from_list(ovs_list_pop_front(&stage->held));
+        struct ovs_list *node = ovs_list_pop_front(&stage->held);
+        struct ofpbuf *msg = ofpbuf_from_list(node);
         size_t size = msg->size;
 
         if (!offer(stage, msg, get_type(stage->chain, msg))) {

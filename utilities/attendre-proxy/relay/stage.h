@@ -49,7 +49,7 @@ struct chain {
     uint32_t offers[2];         /* The versions in each end's hello. */
 };
 
-/* 'build' is to call stage_append(). */
+/* 'build' is to call stage_add(), starting at the switch's end. */
 void chain_init(struct chain *, const char *name,
                 void (*build)(struct chain *));
 void chain_uninit(struct chain *);
@@ -57,6 +57,7 @@ void chain_uninit(struct chain *);
 bool chain_takes_from(const struct chain *, enum end);
 void chain_receive(struct chain *, enum end from, struct ofpbuf *);
 void chain_run(struct chain *);
+bool chain_has_hellos(const struct chain *);
 bool chain_is_holding(const struct chain *);
 bool chain_is_congested(const struct chain *, enum end toward);
 void chain_finish(struct chain *);
@@ -93,7 +94,7 @@ struct stage {
     size_t held_bytes;
 };
 
-void stage_append(struct stage *, const struct stage_class *, struct chain *);
+void stage_add(struct stage *, const struct stage_class *, struct chain *);
 void stage_to_switch(struct stage *, struct ofpbuf *);
 void stage_to_controller(struct stage *, struct ofpbuf *);
 
@@ -101,6 +102,11 @@ void stage_to_controller(struct stage *, struct ofpbuf *);
  * back with that transaction ID. */
 ovs_be32 stage_send_own(struct stage *, struct ofpbuf *);
 bool stage_owns(const struct stage *, const struct ofpbuf *);
+
+/* Returns true if 'error' quotes a message that has one of these types in its
+ * header, by the version. */
+bool stage_error_is_about(const struct ofpbuf *error, uint8_t of10_type,
+                          uint8_t of13_type);
 
 static inline enum ofputil_protocol
 stage_protocol(const struct stage *stage)

@@ -19,25 +19,32 @@
 #include "hide.h"
 
 #include "openvswitch/ofp-flow.h"
+#include "openvswitch/poll-loop.h"
 #include "scout.h"
+#include "timeval.h"
 #include "unaligned.h"
+#include "utilities/attendre-proxy/relay/settings.h"
 #include "utilities/attendre-proxy/relay/stage.h"
 
-/* A switch that answers none must not fill the memory. */
-#define MAX_AGGREGATES 64
+enum { OF10_STATS = 16, OF13_MULTIPART = 18 };
 
-/* The switch cannot leave the traps out of a sum, so it is asked for the
- * entries instead. */
-struct aggregate {
+/* Beyond this, the controller waits. */
+#define MAX_QUERIES 256
+
+/* A request for entries, or for their sum.  The switch cannot leave the traps
+ * out of a sum, so it is asked for the entries either way. */
+struct query {
     struct ovs_list list_node;
     struct ofpbuf *request;     /* As it came. */
+    long long int deadline;
+    bool wants_sum;
     struct ofputil_aggregate_stats sum;
 };
 
 struct hide {
     struct stage stage;
     const struct scout *scout;
-    struct ovs_list aggregates;
+    struct ovs_list queries;
 };
 
 static struct hide *
@@ -47,56 +54,75 @@ hide_cast(struct stage *stage)
 }
 
 static void
-end_aggregate(struct aggregate *aggregate)
+end_query(struct query *query)
 {
-    ovs_list_remove(&aggregate->list_node);
-    ofpbuf_delete(aggregate->request);
-    free(aggregate);
+    ovs_list_remove(&query->list_node);
+    ofpbuf_delete(query->request);
+    free(query);
 }
 
-static struct aggregate *
-find_aggregate(const struct hide *hide, const struct ofp_header *reply)
+static struct query *
+find_query(const struct hide *hide, const struct ofp_header *reply)
 {
-    struct aggregate *aggregate;
+    struct query *query;
 
-    LIST_FOR_EACH (aggregate, list_node, &hide->aggregates) {
-        const struct ofp_header *request = aggregate->request->data;
+    LIST_FOR_EACH (query, list_node, &hide->queries) {
+        const struct ofp_header *request = query->request->data;
 
         if (request->xid == reply->xid) {
-            return aggregate;
+            return query;
         }
     }
     return NULL;
 }
 
-/* The two requests have the same body, and numbers that differ by one. */
-static void
-ask_for_entries(struct hide *hide, struct ofpbuf *msg)
+/* Returns false if the switch has too many to answer. */
+static bool
+make_room(struct hide *hide)
 {
-    struct aggregate *aggregate = xzalloc(sizeof *aggregate);
+    struct query *oldest;
+
+    if (ovs_list_size(&hide->queries) < MAX_QUERIES) {
+        return true;
+    }
+    oldest = CONTAINER_OF(ovs_list_front(&hide->queries), struct query,
+                          list_node);
+    if (time_msec() < oldest->deadline) {
+        poll_timer_wait_until(oldest->deadline);
+        return false;
+    }
+    end_query(oldest);
+    return true;
+}
+
+static void
+add_query(struct hide *hide, struct ofpbuf *msg, enum ofptype type)
+{
+    struct query *query = xzalloc(sizeof *query);
     uint8_t *bytes = msg->data;
     bool is_extension = bytes[8] == UINT8_MAX;
 
-    if (ovs_list_size(&hide->aggregates) >= MAX_AGGREGATES) {
-        end_aggregate(CONTAINER_OF(ovs_list_front(&hide->aggregates),
-                                   struct aggregate, list_node));
+    query->request = ofpbuf_clone(msg);
+    query->deadline = time_msec() + proxy_settings.timeout;
+    query->wants_sum = type == OFPTYPE_AGGREGATE_STATS_REQUEST;
+    ovs_list_push_back(&hide->queries, &query->list_node);
+
+    /* The two requests have the same body, and numbers that differ by one. */
+    if (query->wants_sum) {
+        bytes[is_extension ? 19 : 9]--;
     }
-    aggregate->request = ofpbuf_clone(msg);
-    ovs_list_push_back(&hide->aggregates, &aggregate->list_node);
-    bytes[is_extension ? 19 : 9]--;
 }
 
 static bool
 hide_from_controller(struct stage *stage, struct ofpbuf *msg,
                      enum ofptype type)
 {
-    enum ofpraw raw;
-
     if (type == OFPTYPE_AGGREGATE_STATS_REQUEST
-        && !ofpraw_decode(&raw, msg->data)
-        && (raw != OFPRAW_NXST_AGGREGATE_REQUEST
-            || stage->chain->version == OFP10_VERSION)) {
-        ask_for_entries(hide_cast(stage), msg);
+        || type == OFPTYPE_FLOW_STATS_REQUEST) {
+        if (!make_room(hide_cast(stage))) {
+            return false;
+        }
+        add_query(hide_cast(stage), msg, type);
     }
     stage_to_switch(stage, msg);
     return true;
@@ -146,21 +172,23 @@ remove_traps(struct ofpbuf *msg, struct ofputil_aggregate_stats *sum)
 static void
 take_dump(struct hide *hide, struct ofpbuf *msg)
 {
-    struct aggregate *aggregate = find_aggregate(hide, msg->data);
+    struct query *query = find_query(hide, msg->data);
     struct ofputil_aggregate_stats unused = { .flow_count = 0 };
+    bool is_last = !ofpmp_more(msg->data);
 
-    remove_traps(msg, aggregate ? &aggregate->sum : &unused);
-    if (!aggregate) {
+    remove_traps(msg, query ? &query->sum : &unused);
+    if (query && query->wants_sum) {
+        ofpbuf_delete(msg);
+        msg = (is_last ? ofputil_encode_aggregate_stats_reply(
+                             &query->sum, query->request->data)
+                       : NULL);
+    }
+    if (msg) {
         stage_to_controller(&hide->stage, msg);
-        return;
     }
-
-    if (!ofpmp_more(msg->data)) {
-        stage_to_controller(&hide->stage, ofputil_encode_aggregate_stats_reply(
-                                &aggregate->sum, aggregate->request->data));
-        end_aggregate(aggregate);
+    if (query && is_last) {
+        end_query(query);
     }
-    ofpbuf_delete(msg);
 }
 
 /* Lowers the count of entries in table 0. */
@@ -197,7 +225,7 @@ static void
 hide_from_switch(struct stage *stage, struct ofpbuf *msg, enum ofptype type)
 {
     struct hide *hide = hide_cast(stage);
-    struct aggregate *aggregate;
+    struct query *query;
 
     if (type == OFPTYPE_FLOW_STATS_REPLY) {
         take_dump(hide, msg);
@@ -207,9 +235,10 @@ hide_from_switch(struct stage *stage, struct ofpbuf *msg, enum ofptype type)
     if (type == OFPTYPE_TABLE_STATS_REPLY) {
         discount_traps(hide, msg);
     } else if (type == OFPTYPE_ERROR
-               && (aggregate = find_aggregate(hide, msg->data))) {
-        requote(msg, aggregate->request);
-        end_aggregate(aggregate);
+               && stage_error_is_about(msg, OF10_STATS, OF13_MULTIPART)
+               && (query = find_query(hide, msg->data))) {
+        requote(msg, query->request);
+        end_query(query);
     }
     stage_to_controller(stage, msg);
 }
@@ -218,16 +247,16 @@ static void
 hide_destroy(struct stage *stage)
 {
     struct hide *hide = hide_cast(stage);
-    struct aggregate *aggregate;
+    struct query *query;
 
-    LIST_FOR_EACH_SAFE (aggregate, list_node, &hide->aggregates) {
-        end_aggregate(aggregate);
+    LIST_FOR_EACH_SAFE (query, list_node, &hide->queries) {
+        end_query(query);
     }
     free(hide);
 }
 
 void
-hide_append(struct chain *chain, const struct scout *scout)
+hide_add(struct chain *chain, const struct scout *scout)
 {
     static const struct stage_class class = {
         .from_controller = hide_from_controller,
@@ -236,7 +265,7 @@ hide_append(struct chain *chain, const struct scout *scout)
     };
     struct hide *hide = xzalloc(sizeof *hide);
 
-    stage_append(&hide->stage, &class, chain);
+    stage_add(&hide->stage, &class, chain);
     hide->scout = scout;
-    ovs_list_init(&hide->aggregates);
+    ovs_list_init(&hide->queries);
 }

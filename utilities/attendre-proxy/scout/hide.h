@@ -23,6 +23,6 @@
 struct chain;
 struct scout;
 
-void hide_append(struct chain *, const struct scout *);
+void hide_add(struct chain *, const struct scout *);
 
 #endif /* scout/hide.h */

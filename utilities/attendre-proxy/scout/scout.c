@@ -20,28 +20,19 @@
 
 #include "dp-packet.h"
 #include "hash.h"
-#include "lib/attendre/control/client.h"
 #include "lib/attendre/control/discovery.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-actions.h"
-#include "openvswitch/ofp-errors.h"
-#include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-monitor.h"
 #include "openvswitch/ofp-packet.h"
-#include "openvswitch/ofp-port.h"
-#include "openvswitch/ofp-switch.h"
-#include "openvswitch/ofp-util.h"
 #include "openvswitch/poll-loop.h"
-#include "openvswitch/vlog.h"
 #include "random.h"
 #include "timeval.h"
 #include "traps.h"
 #include "utilities/attendre-proxy/relay/settings.h"
 #include "utilities/attendre-proxy/relay/stage.h"
 
-VLOG_DEFINE_THIS_MODULE(attendre_scout);
-
-/* All the scouts do their chores together, so that the program wakes seldom. */
+/* The scouts do their chores together, so that the program wakes seldom. */
 #define TICK_MS 100
 #define LLDP_MS 1000
 
@@ -66,12 +57,11 @@ struct lane {
 };
 
 struct scout {
-    struct stage stage;
+    struct stage *stage;        /* Sends its messages. */
     uint16_t id;                /* 0 if there was none left. */
     struct hmap_node id_node;   /* In 'scouts_by_id'. */
 
-    bool is_greeted;
-    long long int heard_at;     /* During the greeting. */
+    bool has_started;
 
     /* Null for a switch that takes no part in probing. */
     struct attendre_switch *sw;
@@ -93,12 +83,6 @@ static struct attendre_discovery discovery;
 static long long int next_tick;
 static struct hmap scouts_by_id = HMAP_INITIALIZER(&scouts_by_id);
 static struct hmap scouts_by_dpid = HMAP_INITIALIZER(&scouts_by_dpid);
-
-static struct scout *
-scout_cast(const struct stage *stage)
-{
-    return CONTAINER_OF(stage, struct scout, stage);
-}
 
 static struct scout *
 find_by_id(uint16_t id)
@@ -137,7 +121,7 @@ send_frame(struct scout *scout, ofp_port_t port, const struct dp_packet *frame)
     };
     struct ofpbuf ofpacts;
 
-    if (chain_is_congested(scout->stage.chain, END_SWITCH)) {
+    if (chain_is_congested(scout->stage->chain, END_SWITCH)) {
         return;
     }
 
@@ -146,8 +130,8 @@ send_frame(struct scout *scout, ofp_port_t port, const struct dp_packet *frame)
     ofpact_put_OUTPUT(&ofpacts)->port = port;
     po.ofpacts = ofpacts.data;
     po.ofpacts_len = ofpacts.size;
-    stage_send_own(&scout->stage, ofputil_encode_packet_out(
-                                      &po, stage_protocol(&scout->stage)));
+    stage_send_own(scout->stage, ofputil_encode_packet_out(
+                                      &po, stage_protocol(scout->stage)));
     ofpbuf_uninit(&ofpacts);
 }
 
@@ -177,13 +161,19 @@ send_tagged(struct scout *scout, ofp_port_t port, const struct flow *flow,
 
 /* Links. */
 
+static struct attendre_switch_port *
+find_port(const struct scout *scout, ofp_port_t number)
+{
+    return (scout->sw ? attendre_find_port(&topology, scout->dpid, number)
+                      : NULL);
+}
+
 /* Returns the far end of the link at 'number', if frames cross it both ways
  * and it leads to another switch. */
 static const struct attendre_switch_port *
 far_end(const struct scout *scout, ofp_port_t number)
 {
-    const struct attendre_switch_port *port
-        = scout->sw ? attendre_find_port(&topology, scout->dpid, number) : NULL;
+    const struct attendre_switch_port *port = find_port(scout, number);
 
     return (port && port->peer && port->peer->peer == port
             && port->peer->sw != scout->sw ? port->peer : NULL);
@@ -393,7 +383,7 @@ scouts_tend(void)
         tend_scout(scout);
     }
     HMAP_FOR_EACH (scout, dpid_node, &scouts_by_dpid) {
-        if (!chain_is_congested(scout->stage.chain, END_SWITCH)) {
+        if (!chain_is_congested(scout->stage->chain, END_SWITCH)) {
             traps_run(&scout->traps);
         }
     }
@@ -464,11 +454,11 @@ receive_tagged(const struct scout *scout, const struct ofputil_packet_in *pin,
 static void
 receive_lldp(const struct scout *scout, const struct ofputil_packet_in *pin)
 {
-    struct attendre_switch_port *port = attendre_find_port(
-        &topology, scout->dpid, pin->flow_metadata.flow.in_port.ofp_port);
+    struct attendre_switch_port *port
+        = find_port(scout, pin->flow_metadata.flow.in_port.ofp_port);
     struct dp_packet packet;
 
-    if (scout->sw && port && port->role != ATTENDRE_PORT_DOWN) {
+    if (port && port->role != ATTENDRE_PORT_DOWN) {
         dp_packet_use_const(&packet, pin->packet, pin->packet_len);
         attendre_discovery_receive(&discovery, port, &packet);
         if (port->role == ATTENDRE_PORT_INNER && !port->peer) {
@@ -478,8 +468,8 @@ receive_lldp(const struct scout *scout, const struct ofputil_packet_in *pin)
 }
 
 /* Returns true if the packet-in is for the proxy alone. */
-static bool
-take_packet_in(const struct scout *scout, const struct ofpbuf *msg)
+bool
+scout_take_packet_in(const struct scout *scout, const struct ofpbuf *msg)
 {
     struct ofputil_packet_in pin;
     struct tag tag;
@@ -499,8 +489,8 @@ take_packet_in(const struct scout *scout, const struct ofpbuf *msg)
 }
 
 /* Returns true if the entry was a trap. */
-static bool
-take_flow_removed(struct scout *scout, const struct ofpbuf *msg)
+bool
+scout_take_flow_removed(struct scout *scout, const struct ofpbuf *msg)
 {
     struct ofputil_flow_removed removed;
 
@@ -516,8 +506,9 @@ take_flow_removed(struct scout *scout, const struct ofpbuf *msg)
     return true;
 }
 
-/* The greeting. */
+/* Switches and ports. */
 
+/* Leaves the traps in the switch. */
 static void
 leave_topology(struct scout *scout)
 {
@@ -534,223 +525,64 @@ leave_topology(struct scout *scout)
     traps_forget(&scout->traps);
 }
 
-static void
-add_ports(struct scout *scout, struct ofpbuf *rest)
+/* Of two connections from one switch, the older is likely to be dead. */
+void
+scout_join(struct scout *scout, uint64_t dpid)
 {
-    struct ofputil_phy_port port;
+    struct scout *old = find_by_dpid(dpid);
 
-    while (scout->sw && !ofputil_pull_phy_port(scout->stage.chain->version,
-                                               rest, &port)) {
-        attendre_discovery_update_port(&discovery, scout->sw, &port);
+    scout->dpid = dpid;
+    if (proxy_uses_probes() && scout->id && !scout->sw) {
+        if (old) {
+            leave_topology(old);
+        }
+        scout->sw = attendre_add_switch(&topology, dpid, NULL);
+        hmap_insert(&scouts_by_dpid, &scout->dpid_node, hash_uint64(dpid));
+        want_own_traps(scout);
     }
 }
 
-static void
-update_port(struct scout *scout, const struct ofpbuf *msg)
+/* The switch has said all that it will of itself. */
+void
+scout_start(struct scout *scout)
 {
-    struct attendre_switch_port *port;
-    struct ofputil_port_status status;
+    scout->has_started = true;
+}
 
-    if (!scout->sw || ofputil_decode_port_status(msg->data, &status)) {
-        return;
+void
+scout_leave(struct scout *scout)
+{
+    traps_withdraw(&scout->traps);
+    leave_topology(scout);
+}
+
+void
+scout_update_port(struct scout *scout, const struct ofputil_phy_port *port)
+{
+    if (scout->sw) {
+        attendre_discovery_update_port(&discovery, scout->sw, port);
     }
-    port = attendre_find_port(&topology, scout->dpid, status.desc.port_no);
-    if (status.reason != OFPPR_DELETE) {
-        attendre_discovery_update_port(&discovery, scout->sw, &status.desc);
-    } else if (port) {
+}
+
+void
+scout_remove_port(struct scout *scout, ofp_port_t number)
+{
+    struct attendre_switch_port *port = find_port(scout, number);
+
+    if (port) {
         attendre_remove_port(port);
     }
 }
 
-/* Of two connections from one switch, the older is likely to be dead. */
-static void
-join_topology(struct scout *scout)
+bool
+scout_has_trap(const struct scout *scout, const struct match *match)
 {
-    struct scout *old = find_by_dpid(scout->dpid);
-
-    if (old) {
-        leave_topology(old);
-    }
-    scout->sw = attendre_add_switch(&topology, scout->dpid, NULL);
-    hmap_insert(&scouts_by_dpid, &scout->dpid_node, hash_uint64(scout->dpid));
-    want_own_traps(scout);
+    return traps_include(&scout->traps, match);
 }
 
-static void
-take_features(struct scout *scout, struct ofpbuf *msg)
+void
+scout_format(const struct scout *scout, struct ds *s)
 {
-    enum ofp_version version = scout->stage.chain->version;
-    struct ofputil_flow_stats_request request = {
-        .match = MATCH_CATCHALL_INITIALIZER,
-        .out_port = OFPP_ANY,
-        .out_group = OFPG_ANY,
-    };
-    struct ofputil_switch_features features;
-
-    if (ofputil_pull_switch_features(msg, &features)
-        || features.auxiliary_id || scout->sw) {
-        scout->is_greeted = true;
-        return;
-    }
-
-    scout->dpid = features.datapath_id;
-    if (proxy_uses_probes() && scout->id) {
-        join_topology(scout);
-        add_ports(scout, msg);
-        if (version != OFP10_VERSION) {
-            stage_send_own(&scout->stage,
-                           ofputil_encode_port_desc_stats_request(version,
-                                                                  OFPP_ANY));
-        }
-    }
-
-    if (version != OFP10_VERSION) {
-        request.cookie = MARK_COOKIE;
-        request.cookie_mask = OVS_BE64_MAX;
-    }
-    stage_send_own(&scout->stage, ofputil_encode_flow_stats_request(
-                       &request, stage_protocol(&scout->stage)));
-    stage_send_own(&scout->stage, ofputil_encode_barrier_request(version));
-}
-
-static void
-delete_leftovers(struct scout *scout, struct ofpbuf *msg)
-{
-    struct ofputil_flow_stats flow;
-    struct ofpbuf ofpacts;
-
-    ofpbuf_init(&ofpacts, 0);
-    while (!chain_is_congested(scout->stage.chain, END_SWITCH)
-           && !ofputil_decode_flow_stats_reply(&flow, msg, false, &ofpacts)) {
-        if (flow.cookie == MARK_COOKIE
-            && !traps_include(&scout->traps, &flow.match)) {
-            struct ofputil_flow_mod fm;
-
-            attendre_flow_mod_for(&fm, OFPFC_DELETE_STRICT, 0, flow.priority,
-                                  &flow.match);
-            stage_send_own(&scout->stage, ofputil_encode_flow_mod(
-                               &fm, stage_protocol(&scout->stage)));
-            minimatch_destroy(&fm.match);
-        }
-        ofpbuf_clear(&ofpacts);
-    }
-    ofpbuf_uninit(&ofpacts);
-}
-
-static void
-take_own_reply(struct scout *scout, struct ofpbuf *msg, enum ofptype type)
-{
-    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 10);
-
-    scout->heard_at = time_msec();
-    if (type == OFPTYPE_ERROR) {
-        enum ofperr error = ofperr_decode_msg(msg->data, NULL);
-
-        VLOG_WARN_RL(&rl, "%s: the switch refused a message of the proxy's "
-                     "with %s, so probes may not pass it",
-                     scout->stage.chain->name, ofperr_get_name(error));
-    } else if (scout->is_greeted) {
-        /* It is too late. */
-    } else if (type == OFPTYPE_FEATURES_REPLY) {
-        take_features(scout, msg);
-    } else if (type == OFPTYPE_PORT_DESC_STATS_REPLY) {
-        ofpraw_pull_assert(msg);
-        add_ports(scout, msg);
-    } else if (type == OFPTYPE_FLOW_STATS_REPLY) {
-        delete_leftovers(scout, msg);
-    } else if (type == OFPTYPE_BARRIER_REPLY) {
-        scout->is_greeted = true;
-    }
-}
-
-/* The stage. */
-
-static bool
-scout_from_controller(struct stage *stage, struct ofpbuf *msg,
-                      enum ofptype type OVS_UNUSED)
-{
-    if (scout_cast(stage)->is_greeted) {
-        stage_to_switch(stage, msg);
-    }
-    return scout_cast(stage)->is_greeted;
-}
-
-static void
-scout_from_switch(struct stage *stage, struct ofpbuf *msg, enum ofptype type)
-{
-    struct scout *scout = scout_cast(stage);
-    bool is_ours = false;
-
-    if (type == OFPTYPE_PACKET_IN) {
-        is_ours = take_packet_in(scout, msg);
-    } else if (type == OFPTYPE_FLOW_REMOVED) {
-        is_ours = take_flow_removed(scout, msg);
-    } else if (type == OFPTYPE_PORT_STATUS) {
-        update_port(scout, msg);
-    } else if (type != OFPTYPE_ECHO_REQUEST && stage_owns(stage, msg)) {
-        take_own_reply(scout, msg, type);
-        is_ours = true;
-    }
-
-    if (is_ours) {
-        ofpbuf_delete(msg);
-    } else {
-        stage_to_controller(stage, msg);
-    }
-}
-
-static void
-scout_start(struct stage *stage)
-{
-    scout_cast(stage)->heard_at = time_msec();
-    stage_send_own(stage, ofpraw_alloc(OFPRAW_OFPT_FEATURES_REQUEST,
-                                       stage->chain->version, 0));
-}
-
-static void
-scout_run(struct stage *stage)
-{
-    struct scout *scout = scout_cast(stage);
-    long long int deadline = scout->heard_at + proxy_settings.timeout;
-
-    if (scout->is_greeted) {
-        return;
-    } else if (time_msec() < deadline) {
-        poll_timer_wait_until(deadline);
-    } else {
-        VLOG_WARN("%s: the switch does not answer the proxy's own requests",
-                  stage->chain->name);
-        scout->is_greeted = true;
-    }
-}
-
-static void
-scout_finish(struct stage *stage)
-{
-    struct scout *scout = scout_cast(stage);
-
-    traps_withdraw(&scout->traps);
-    leave_topology(scout);
-    scout->is_greeted = true;
-}
-
-static void
-scout_destroy(struct stage *stage)
-{
-    struct scout *scout = scout_cast(stage);
-
-    leave_topology(scout);
-    hmap_destroy(&scout->lanes);
-    if (scout->id) {
-        hmap_remove(&scouts_by_id, &scout->id_node);
-    }
-    free(scout);
-}
-
-static void
-scout_format(const struct stage *stage, struct ds *s)
-{
-    const struct scout *scout = scout_cast(stage);
     const struct lane *lane;
     size_t n = 0;
 
@@ -762,9 +594,20 @@ scout_format(const struct stage *stage, struct ds *s)
                   scout->dpid, hmap_count(&scout->lanes), n);
 }
 
+void
+scout_destroy(struct scout *scout)
+{
+    leave_topology(scout);
+    hmap_destroy(&scout->lanes);
+    if (scout->id) {
+        hmap_remove(&scouts_by_id, &scout->id_node);
+    }
+    free(scout);
+}
+
 /* IDs go round, so that a trap that lingers catches nobody else's probes. */
 struct scout *
-scout_create(void)
+scout_create(struct stage *stage)
 {
     struct scout *scout = xzalloc(sizeof *scout);
     static uint16_t next_id;
@@ -777,20 +620,10 @@ scout_create(void)
                  || find_by_id(scout->id));
         hmap_insert(&scouts_by_id, &scout->id_node, scout->id);
     }
+    scout->stage = stage;
     hmap_init(&scout->lanes);
-    traps_init(&scout->traps, &scout->stage, scout->id);
+    traps_init(&scout->traps, scout->stage, scout->id);
     return scout;
-}
-
-void
-scout_append(struct scout *scout, struct chain *chain)
-{
-    static const struct stage_class class = {
-        scout_from_controller, scout_from_switch, scout_destroy, scout_start,
-        scout_run, scout_finish, scout_format,
-    };
-
-    stage_append(&scout->stage, &class, chain);
 }
 
 /* For the other stages. */
@@ -816,7 +649,7 @@ scout_count_intrusions(const struct scout *scout)
 bool
 scout_make_way(struct scout *scout, const struct ofputil_flow_mod *fm)
 {
-    if (!scout->is_greeted) {
+    if (!scout->has_started) {
         return false;
     } else if (!traps_are_touched(&scout->traps, fm)) {
         return true;

@@ -17,17 +17,18 @@
 #ifndef ATTENDRE_SCOUT_H
 #define ATTENDRE_SCOUT_H 1
 
-/* The stage next to the switch.  It learns who the switch is, and clears what
- * an earlier proxy has left there.  If probes are in use, the scouts together
- * find the links, keep the traps, and carry each other's probes.
+/* A scout is one switch's part in probing.  Together the scouts find the
+ * links, keep the traps, and carry each other's probes.
  *
- * The chain owns the scout.  This is for one thread. */
+ * Whoever creates a scout owns it.  This is for one thread. */
 
 #include "marks.h"
 
-struct chain;
+struct ds;
+struct ofpbuf;
 struct ofputil_flow_mod;
-struct scout;
+struct ofputil_phy_port;
+struct stage;
 
 void scouts_init(void);
 void scouts_run(void);
@@ -36,10 +37,21 @@ void scouts_wait(void);
 void scouts_destroy(void);
 const struct attendre_topology *scouts_topology(void);
 
-/* The stages before a scout need it, so it joins its chain after them. */
-struct scout *scout_create(void);
-void scout_append(struct scout *, struct chain *);
+struct scout *scout_create(struct stage *);
+void scout_destroy(struct scout *);
+void scout_format(const struct scout *, struct ds *);
 
+/* What the switch says.  The last two return true if it is not for the
+ * controller. */
+void scout_join(struct scout *, uint64_t dpid);
+void scout_start(struct scout *);
+void scout_leave(struct scout *);
+void scout_update_port(struct scout *, const struct ofputil_phy_port *);
+void scout_remove_port(struct scout *, ofp_port_t);
+bool scout_take_packet_in(const struct scout *, const struct ofpbuf *);
+bool scout_take_flow_removed(struct scout *, const struct ofpbuf *);
+
+bool scout_has_trap(const struct scout *, const struct match *);
 uint16_t scout_id(const struct scout *);
 size_t scout_count_entries(const struct scout *);
 unsigned int scout_count_intrusions(const struct scout *);

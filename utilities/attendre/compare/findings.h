@@ -37,7 +37,7 @@ struct finding {
     struct difference difference;       /* From a file, only the symptom. */
     struct sset triggers;               /* The names of the words it needs. */
 
-    struct finding *cause;              /* The first of its group, or itself. */
+    struct finding *cause;              /* The first of its group. */
     bool is_accepted;
     bool is_confirmed;
     size_t n_seen;

@@ -18,8 +18,8 @@
 #define ATTENDRE_OUTCOME_H 1
 
 /* All that one switch was seen to do in a trial, as lines of text, and how two
- * such outcomes differ.  The caller owns each, which starts as all zeros.  This
- * keeps no state. */
+ * such outcomes differ.  The caller owns each, which starts as all zeros.
+ * This keeps no state. */
 
 #include <stdbool.h>
 

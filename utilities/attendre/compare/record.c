@@ -164,7 +164,8 @@ format_finding(const struct finding *f, char *const names[2], struct ds *s)
             ds_put_format(s, ": %s\n",
                           (seen->n ? seen->names[i]
                            : d->aspect == ASPECT_CONNECTION ? "works"
-                           : d->aspect == ASPECT_ERROR ? "none" : "none such"));
+                           : d->aspect == ASPECT_ERROR ? "none"
+                           : "none such"));
         }
     }
     if (!f->is_confirmed) {

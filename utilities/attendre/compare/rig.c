@@ -59,7 +59,8 @@ struct rig {
 };
 
 #define FOR_EACH_SIDE(SIDE, RIG) \
-    for (struct side *SIDE = (RIG)->sides; SIDE < &(RIG)->sides[2]; SIDE++)
+    for (struct side *SIDE = (RIG)->sides; SIDE < &(RIG)->sides[2]; \
+         SIDE++)
 
 static void
 choose_ports(struct rig *rig, struct attendre_client *const clients[2])

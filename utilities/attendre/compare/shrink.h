@@ -17,8 +17,8 @@
 #ifndef ATTENDRE_SHRINK_H
 #define ATTENDRE_SHRINK_H 1
 
-/* Finds the fewest steps and words that still show a symptom.  This blocks, and
- * is for one thread. */
+/* Finds the fewest steps and words that still show a symptom.  This blocks,
+ * and is for one thread. */
 
 #include "rig.h"
 

@@ -68,8 +68,8 @@ send_entry(const struct overlap *o, uint16_t command, uint32_t flow,
                                        : OFPP_NONE));
 }
 
-/* Half the probes are for the two pairs that are changing.  The others go round
- * all that have changed, since a switch may be far behind. */
+/* Half the probes are for the two pairs that are changing.  The others go
+ * round all that have changed, since a switch may be far behind. */
 static void
 probe_once(struct overlap *o)
 {

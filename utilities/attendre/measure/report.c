@@ -91,7 +91,7 @@ put_table(struct ds *s, const struct results *results)
 static void
 start_plot(struct ds *s, size_t height)
 {
-    ds_put_format(s, "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" "
+    ds_put_format(s, "<svg width=\"%d\" "
                   "height=\"%"PRIuSIZE"\" font-size=\"13\">\n", WIDTH, height);
 }
 

@@ -34,7 +34,7 @@ struct workload {
     uint32_t n_rules;
     enum pattern pattern;
     uint32_t batch_size;        /* Deletions, and as many additions. */
-    size_t in_flight;           /* With 0, only the last batch has a barrier. */
+    size_t in_flight;           /* With 0, only the last has a barrier. */
 };
 
 static void

@@ -1,0 +1,30 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_GREETER_H
+#define ATTENDRE_GREETER_H 1
+
+/* The stage next to the switch.  Before the controller's first message, it
+ * learns who the switch is, and clears what an earlier proxy has left there.
+ * From then on it brings the switch's scout what concerns that.
+ *
+ * The chain owns the stage and the scout.  This is for one thread. */
+
+struct chain;
+
+struct scout *greeter_add(struct chain *);
+
+#endif /* scout/greeter.h */
