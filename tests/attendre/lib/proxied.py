@@ -224,8 +224,9 @@ class Triangle(ExitStack):
     def update(self, n, in_flight, n_flows=500):
         """Sends s2 'n' flow-mods, each with a barrier: additions, then
         modifications, then deletions, and so on.  Returns for each how long
-        after its taking effect the reply came, or None if it came before."""
-        lags, n_sent = [], 0
+        after it and all before it took effect the reply came, or None if the
+        reply came first."""
+        lags, n_sent, done_at = [], 0, 0
 
         def send():
             nonlocal n_sent
@@ -239,7 +240,9 @@ class Triangle(ExitStack):
             n_sent += 1
 
         def finish(xid):
-            lags.append(time.monotonic() - self.applied[xid]
+            nonlocal done_at
+            done_at = max(done_at, self.applied.get(xid, 0))
+            lags.append(time.monotonic() - done_at
                         if xid in self.applied else None)
             if n_sent < n:
                 send()

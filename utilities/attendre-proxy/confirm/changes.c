@@ -373,7 +373,7 @@ has_timed_out(const struct changes *changes, const struct change *change,
                               MIN(changes->progress_at,
                                   check->first_at + proxy_settings.timeout));
 
-    return (check->first_at && change->answered_at && !check->blocked_at
+    return (check_is_active(check) && change->answered_at && !check->blocked_at
             && time_msec() > start + proxy_settings.timeout);
 }
 

@@ -32,8 +32,9 @@
 #define PROBES_PER_ROUND 2
 #define N_CLEAN_ROUNDS 2
 
-/* How long a check waits for a link or a trap, beyond the delay. */
-#define MAX_BLOCKED_MS 1000
+/* A check that sends nothing for this long starts afresh.  It waits for a link
+ * or a trap for this long beyond the delay. */
+#define MAX_IDLE_MS 1000
 
 struct check *
 check_create(enum sign sign, enum mark mark)
@@ -63,6 +64,9 @@ check_destroy(struct check *check)
 void
 check_add_visit(struct check *check, uint8_t table_id, const struct flow *flow)
 {
+    if (!check->n_visits) {
+        check->in_port = flow->in_port.ofp_port;
+    }
     check->visits = xrealloc(check->visits,
                              (check->n_visits + 1) * sizeof *check->visits);
     check->visits[check->n_visits++] = (struct check_visit) {
@@ -86,31 +90,31 @@ check_is_spoiled_by(const struct check *check, uint8_t table_id,
 }
 
 static bool
-is_safe(const struct check *check, const struct scout *scout,
-        ofp_port_t in_port)
+is_safe(const struct check *check, const struct scout *scout)
 {
     for (size_t i = 0; i < check->n_exits; i++) {
         if (!scout_can_catch(scout, check->exits[i], check->mark)) {
             return false;
         }
     }
-    return (scout_has_inlet(scout, in_port)
+    return (scout_has_inlet(scout, check->in_port)
             && (check->sign < SIGN_ABSENCE || scout_is_settled(scout)));
 }
 
 /* A chaser follows the probes into the switch, and another then leaves by the
  * port.  Once that is caught, no probe of the round is still to come. */
 static void
-send_round(struct check *check, struct scout *scout, const struct flow *probe)
+send_round(struct check *check, struct scout *scout)
 {
     struct tag tag = {
         scout_id(scout), TAG_PROBE, check->serial, ++check->round
     };
-    ofp_port_t in_port = probe->in_port.ofp_port;
     bool is_chased = check->sign == SIGN_ABSENCE;
+    struct flow probe;
 
+    miniflow_expand(check->visits[0].flow, &probe);
     for (int i = is_chased ? PROBES_PER_ROUND : 1; i > 0; i--) {
-        scout_inject(scout, in_port, probe, &tag);
+        scout_inject(scout, check->in_port, &probe, &tag);
         proxy_counters.probes++;
     }
     if (is_chased) {
@@ -118,8 +122,15 @@ send_round(struct check *check, struct scout *scout, const struct flow *probe)
 
         tag.kind = TAG_CHASER;
         mark_plain_flow(MARK_ETHERNET, MARK_ID_OF_ALL, &chaser);
-        scout_inject(scout, in_port, &chaser, &tag);
+        scout_inject(scout, check->in_port, &chaser, &tag);
     }
+}
+
+/* Returns true if probes have been going out lately. */
+bool
+check_is_active(const struct check *check)
+{
+    return check->round && time_msec() < check->sent_at + MAX_IDLE_MS;
 }
 
 /* Sends a probe if one is due.  Returns false if there is no use in more. */
@@ -130,25 +141,24 @@ check_run(struct check *check, struct scout *scout)
 
     if (now >= check->sure_until) {
         return false;
-    }
-
-    if (now >= check->next_at) {
-        struct flow probe;
-
-        miniflow_expand(check->visits[0].flow, &probe);
-        if (is_safe(check, scout, probe.in_port.ofp_port)) {
-            check->first_at = check->first_at ? check->first_at : now;
-            check->blocked_at = 0;
-            send_round(check, scout, &probe);
-        } else if (!check->blocked_at) {
-            check->blocked_at = now;
-        } else if (now - check->blocked_at
-                   > proxy_settings.delay + MAX_BLOCKED_MS) {
+    } else if (now < check->next_at) {
+        /* None is due. */
+    } else if (!is_safe(check, scout)) {
+        check->blocked_at = check->blocked_at ? check->blocked_at : now;
+        check->next_at = now + QUICK_MS;
+        if (now - check->blocked_at > proxy_settings.delay + MAX_IDLE_MS) {
             return false;
         }
-        check->next_at = now + (check->first_at
-                                && now - check->first_at > QUICK_FOR_MS
+    } else if (scout_inlet_is_busy(scout, check->in_port)) {
+        poll_timer_wait(SLOW_MS);
+        return true;
+    } else {
+        check->first_at = check_is_active(check) ? check->first_at : now;
+        check->sent_at = now;
+        check->blocked_at = 0;
+        check->next_at = now + (now - check->first_at > QUICK_FOR_MS
                                 ? SLOW_MS : QUICK_MS);
+        send_round(check, scout);
     }
     poll_timer_wait_until(check->next_at);
     return true;

@@ -55,8 +55,10 @@ struct check {
         struct miniflow *flow;
     } *visits;
     size_t n_visits;
+    ofp_port_t in_port;
 
     long long int first_at;     /* Of the first probe, or 0. */
+    long long int sent_at;      /* Of the latest. */
     long long int next_at;
     long long int blocked_at;   /* Since when no probe was safe, or 0. */
     uint32_t round;
@@ -72,6 +74,7 @@ bool check_is_spoiled_by(const struct check *, uint8_t table_id,
                          const struct minimatch *);
 
 bool check_run(struct check *, struct scout *);
+bool check_is_active(const struct check *);
 void check_note_sighting(struct check *, struct scout *, const struct tag *,
                          ofp_port_t, const struct flow *);
 

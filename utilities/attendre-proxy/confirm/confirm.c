@@ -48,7 +48,7 @@ enum { OF10_BARRIER = 18, OF13_BARRIER = 20 };
 #define REREAD_MS 1000          /* At least, between two dumps. */
 
 /* The marker entry is rewritten after so many changes at the latest. */
-#define MARKER_BATCH 10
+#define MARKER_BATCH 20
 
 /* The mirror never hears of timeouts, so it is read again after this many. */
 #define MAX_MORTAL 10000

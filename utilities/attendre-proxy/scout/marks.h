@@ -43,6 +43,7 @@ enum mark { MARK_ETHERNET, MARK_IP, N_MARKS };
 enum tag_kind {
     TAG_TEST,                   /* Of the entries that catch probes. */
     TAG_PROBE,
+    TAG_PACER,                  /* Shows that probes are not queuing up. */
     TAG_CHASER,                 /* Follows probes into the switch, or out. */
 };
 

@@ -47,6 +47,13 @@
 #define PROOF_MS 3000           /* How long a test counts. */
 #define FLIGHT_MS 50            /* How long a probe may be under way. */
 
+/* Probes that queue up on their way only delay the ones that count.  So each
+ * group of them is followed by a pacer, which the switch sends straight back
+ * up, and few probes go in before that has come.  A pacer may be lost. */
+#define PROBES_PER_PACER 8
+#define MAX_UNPACED 16
+#define PACER_MS 200
+
 /* A link to another switch, which has traps for our probes. */
 struct lane {
     struct hmap_node hmap_node; /* In its scout's 'lanes'. */
@@ -54,6 +61,10 @@ struct lane {
     uint16_t neighbor;          /* Its ID. */
     long long int tested_at[N_MARKS];
     long long int proved_at[N_MARKS]; /* When a test that worked was sent. */
+
+    uint32_t n_injected;        /* Probes that the neighbor was to send. */
+    uint32_t n_paced;           /* How many were before the last pacer seen. */
+    long long int pacer_at;     /* When the latest was sent. */
 };
 
 struct scout {
@@ -260,6 +271,32 @@ note_use(struct scout *scout)
     }
 }
 
+/* Returns true if enough probes are on their way in by 'port'. */
+bool
+scout_inlet_is_busy(const struct scout *scout, ofp_port_t port)
+{
+    const struct lane *lane = find_lane(scout, port);
+
+    return (lane && lane->n_injected - lane->n_paced >= MAX_UNPACED
+            && time_msec() < lane->pacer_at + PACER_MS);
+}
+
+static void
+pace(struct scout *scout, const struct attendre_switch_port *end)
+{
+    struct lane *lane = find_lane(scout, end->peer->number);
+    struct flow flow;
+
+    if (lane && !(++lane->n_injected % PROBES_PER_PACER)
+        && scout_is_settled(scout)) {
+        lane->pacer_at = time_msec();
+        mark_plain_flow(MARK_ETHERNET, MARK_ID_OF_ALL, &flow);
+        send_tagged(find_by_dpid(end->sw->dpid), end->number, &flow,
+                    &(struct tag) { scout->id, TAG_PACER, 0,
+                                    lane->n_injected });
+    }
+}
+
 void
 scout_inject(struct scout *scout, ofp_port_t port, const struct flow *flow,
              const struct tag *tag)
@@ -269,6 +306,7 @@ scout_inject(struct scout *scout, ofp_port_t port, const struct flow *flow,
 
     if (end) {
         send_tagged(find_by_dpid(end->sw->dpid), end->number, flow, tag);
+        pace(scout, end);
     }
 
     note_use(scout);
@@ -434,6 +472,12 @@ receive_tagged(const struct scout *scout, const struct ofputil_packet_in *pin,
 
     if (!owner || (owner != scout && (!end || end->sw != owner->sw))) {
         return;
+    } else if (tag->kind == TAG_PACER) {
+        struct lane *lane = end ? find_lane(scout, end->peer->number) : NULL;
+
+        if (lane && owner == scout) {
+            lane->n_paced = tag->round;
+        }
     } else if (tag->kind == TAG_TEST) {
         if (is_trapped && owner != scout) {
             receive_test(owner, end->number, tag);

@@ -63,6 +63,7 @@ void scout_resume(struct scout *);
 
 size_t scout_get_inlets(const struct scout *, ofp_port_t[], size_t max);
 bool scout_has_inlet(const struct scout *, ofp_port_t);
+bool scout_inlet_is_busy(const struct scout *, ofp_port_t);
 bool scout_can_catch(const struct scout *, ofp_port_t, enum mark);
 bool scout_is_settled(const struct scout *);
 void scout_set_version(struct scout *, uint32_t version);
