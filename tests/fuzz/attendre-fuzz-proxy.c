@@ -110,11 +110,13 @@ fuzz_make_seed(const struct ofpbuf *ofpacts OVS_UNUSED, struct ofpbuf *seed)
 
 /* The switches. */
 
+/* The copy has only the bytes, like a message from the wire. */
 static void
 reply_with(struct chain *chain, struct ofpbuf *msg)
 {
     ofpmsg_update_length(msg);
-    chain_receive(chain, END_SWITCH, msg);
+    chain_receive(chain, END_SWITCH, ofpbuf_clone_data(msg->data, msg->size));
+    ofpbuf_delete(msg);
 }
 
 static void

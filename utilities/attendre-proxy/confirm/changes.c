@@ -402,7 +402,7 @@ run_checks(struct changes *changes, struct change *change, size_t *room)
         } else if (has_timed_out(changes, change, check)) {
             return false;
         } else if (!is_overdue && *room) {
-            --*room;
+            *room -= 1;
         }
     }
     return true;

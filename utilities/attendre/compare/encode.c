@@ -444,7 +444,7 @@ struct entry {
 static bool
 get_entry(const struct step *step, enum ofp_version version, struct entry *e)
 {
-    struct ofputil_flow_mod fm;
+    struct ofputil_flow_mod fm = { .table_id = 0 };
     struct request r;
     char *error;
 
