@@ -18,6 +18,7 @@
 
 #include "findings.h"
 
+#include "openvswitch/meta-flow.h"
 #include "trial.h"
 #include "util.h"
 
@@ -175,6 +176,25 @@ share_an_error(const struct finding *old, const struct finding *new)
     return shares;
 }
 
+/* Two trials of one fault may tell their entries apart by different fields,
+ * but they need the same flag, filter or action. */
+static bool
+share_a_feature(const struct finding *a, const struct finding *b)
+{
+    const char *name;
+
+    SSET_FOR_EACH (name, &a->triggers) {
+        bool is_command = name[0] != '-' && strchr(name, '-');
+
+        if (sset_contains(&b->triggers, name) && !is_command
+            && strcmp(name, "priority") && strcmp(name, "table")
+            && !mf_from_name(name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* 'shown' is all that the trial of 'new' shows. */
 static bool
 have_one_cause(const struct finding *old, const struct finding *new,
@@ -189,7 +209,9 @@ have_one_cause(const struct finding *old, const struct finding *new,
     if (may_widen && share_an_error(old, new)) {
         return true;
     } else if (!strcmp(old->difference.symptom, new->difference.symptom)) {
-        return is_subset(a, b) || (may_widen && is_subset(b, a));
+        return (is_subset(a, b)
+                || (may_widen && (is_subset(b, a)
+                                  || share_a_feature(old, new))));
     }
 
     /* What needs no word at all shows in every trial, and explains none. */
