@@ -117,6 +117,8 @@ utilities_ovs_attendre_proxy_SOURCES = \
 	utilities/attendre-proxy/scout/scout.h \
 	utilities/attendre-proxy/scout/traps.c \
 	utilities/attendre-proxy/scout/traps.h \
+	utilities/attendre-proxy/scout/trunks.c \
+	utilities/attendre-proxy/scout/trunks.h \
 	utilities/attendre-proxy/stages.c \
 	utilities/attendre-proxy/stages.h
 

@@ -7,6 +7,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/control/client.h \
 	lib/attendre/control/discovery.c \
 	lib/attendre/control/discovery.h \
+	lib/attendre/control/dot.c \
+	lib/attendre/control/dot.h \
 	lib/attendre/control/lines.c \
 	lib/attendre/control/lines.h \
 	lib/attendre/control/move.c \

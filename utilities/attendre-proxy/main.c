@@ -46,6 +46,7 @@
 #include "relay/relay.h"
 #include "relay/settings.h"
 #include "scout/scout.h"
+#include "scout/trunks.h"
 #include "signals.h"
 #include "socket-util.h"
 #include "stages.h"
@@ -89,6 +90,7 @@ usage(void)
            "  --rate=N                updates per second, for --confirm=rate\n"
            "  --margin=MS             wait after a probe has succeeded (10)\n"
            "  --timeout=MS            for a change to take effect (10000)\n"
+           "  --topology=FILE         the links, so hosts get no LLDP\n"
            "  --unixctl=SOCKET        socket for ovs-appctl\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
@@ -144,6 +146,7 @@ parse_options(int argc, char *argv[])
         OPT_RATE,
         OPT_MARGIN,
         OPT_TIMEOUT,
+        OPT_TOPOLOGY,
         OPT_UNIXCTL,
         OPT_BOOTSTRAP_CA_CERT,
         DAEMON_OPTION_ENUMS,
@@ -156,6 +159,7 @@ parse_options(int argc, char *argv[])
         {"rate", required_argument, NULL, OPT_RATE},
         {"margin", required_argument, NULL, OPT_MARGIN},
         {"timeout", required_argument, NULL, OPT_TIMEOUT},
+        {"topology", required_argument, NULL, OPT_TOPOLOGY},
         {"unixctl", required_argument, NULL, OPT_UNIXCTL},
         {"bootstrap-ca-cert", required_argument, NULL, OPT_BOOTSTRAP_CA_CERT},
         {"help", no_argument, NULL, 'h'},
@@ -195,6 +199,10 @@ parse_options(int argc, char *argv[])
         case OPT_TIMEOUT:
             s->timeout = (int) attendre_option_number("--timeout", optarg, 1,
                                                       MAX_MS);
+            break;
+
+        case OPT_TOPOLOGY:
+            trunks_read(optarg);
             break;
 
         case OPT_UNIXCTL:

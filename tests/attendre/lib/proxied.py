@@ -167,7 +167,7 @@ class Triangle(ExitStack):
     the bridge sN, and port 9 to a host.  s2 is behind 'liar'.  Without
     'options', there is no proxy."""
 
-    def __init__(self, version, liar, options=(), **settings):
+    def __init__(self, version, liar, options=(), n_links=3, **settings):
         super().__init__()
         self.version, self.applied = version, {}
         self.controller = Controller(version)
@@ -192,7 +192,7 @@ class Triangle(ExitStack):
         if options is not None and not any(
                 f"--confirm={method}" in options
                 for method in ("none", "delay", "rate")):
-            self.proxy.wait_for_links(6)
+            self.proxy.wait_for_links(2 * n_links)
 
     @staticmethod
     def bridge(n):

@@ -156,6 +156,19 @@ def order():
         assert all(net.applied[a] < net.applied[b] for a, b in pairs)
 
 
+def topology():
+    Path("links.dot").write_text("""
+        strict graph "the net" { // One of the three links is left out.
+            rankdir=LR; node [shape=box, label="a]"]
+            s1:2 -- s2:1 [color=red] /* A comment,
+            s1:3 -- s3:1 of two lines. */ "0002":3 -> 3:2;
+        }""")
+    with Triangle(of.OF13, Late, ["--topology=links.dot"], n_links=2) as net:
+        change(net, "add ip,actions=3", "probed")
+        assert net.proxy.ask("links").count("->") == 4
+        assert not any(host.frames for host in net.hosts)
+
+
 def one_xid():
     """Some controllers give all their messages the same transaction ID."""
     with Triangle(of.OF13, Late, ["--delay=50"], lag=0.3) as net:

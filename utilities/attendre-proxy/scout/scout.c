@@ -29,6 +29,7 @@
 #include "random.h"
 #include "timeval.h"
 #include "traps.h"
+#include "trunks.h"
 #include "utilities/attendre-proxy/relay/settings.h"
 #include "utilities/attendre-proxy/relay/stage.h"
 
@@ -152,9 +153,10 @@ send_lldp(const struct attendre_switch_port *port,
 {
     struct scout *scout = find_by_dpid(port->sw->dpid);
 
-    if (port->role != ATTENDRE_PORT_EDGE
-        || scout->n_ticks < LLDP_MS / TICK_MS
-        || !(time_msec() / LLDP_MS % EDGE_ROUNDS)) {
+    if ((port->role != ATTENDRE_PORT_EDGE
+         || scout->n_ticks < LLDP_MS / TICK_MS
+         || !(time_msec() / LLDP_MS % EDGE_ROUNDS))
+        && trunks_may_include(scout->dpid, port->number)) {
         send_frame(scout, port->number, frame);
     }
 }
