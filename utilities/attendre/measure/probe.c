@@ -131,6 +131,10 @@ prober_stream(struct prober *prober, uint32_t flow)
 {
     send_probe(prober, flow);
     xnanosleep(STREAM_PAUSE_NS);
+
+    /* Upstream's library warns of a program that does not poll for long. */
+    poll_immediate_wake();
+    poll_block();
 }
 
 struct probe
