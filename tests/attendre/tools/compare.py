@@ -70,13 +70,14 @@ class Discreet(Relay):
 
     def __init__(self, *args):
         super().__init__(*args)
-        self.originals, self.is_hung = {}, False
+        self.originals, self.late, self.is_hung = {}, [], False
 
     def reply(self, message):
         if message[1:2] == bytes([of.ERROR]):
-            quote = self.originals.pop(of.xid_of(message), message[12:])
-            message = of.message(message[0], of.ERROR, message[8:12] + quote,
-                                 of.xid_of(message))
+            start = {b"\xb0\xc2": 20, b"\xff\xff": 16}.get(message[8:10], 12)
+            quote = self.originals.pop(of.xid_of(message), message[start:])
+            message = of.message(message[0], of.ERROR,
+                                 message[8:start] + quote, of.xid_of(message))
         super().reply(message)
 
 
@@ -245,6 +246,23 @@ def flood_includes_the_in_port(relay, message):
 def long_packet_ins_are_garbled(relay, message):
     if message[1] == of.PACKET_IN and len(message) > 160:
         return message[:-1] + bytes([message[-1] ^ 1])
+
+
+@fault("request", "output: |packet-in: |error: .* / none")
+def full_size_packets_are_dropped(relay, message):
+    if message[1] == of.PACKET_OUT and len(message) > 1400:
+        return b""
+
+
+@fault("reply", "reply: more on the second")
+def errors_come_after_the_barrier(relay, message):
+    if message[1] == of.ERROR:
+        relay.late.append(message)
+        return b""
+    while relay.late:
+        relay.controller.send(message)
+        message = relay.late.pop(0)
+    return message
 
 
 # What may rightly differ.

@@ -156,6 +156,16 @@ def order():
         assert all(net.applied[a] < net.applied[b] for a, b in pairs)
 
 
+def neighbors_emptied():
+    """A change waits for the neighbors' entries, and does not fall back."""
+    with Triangle(of.OF13, Late, ["--delay=300"], lag=1) as net:
+        for dpid in 1, 3:
+            net.controller.switches[dpid].ask(net.encode("delete"))
+        net.controller.wait(lambda: net.proxy.counters()["changes"] == 2,
+                            "the deletions")
+        change(net, "add ip,actions=3", "probed")
+
+
 def topology():
     Path("links.dot").write_text("""
         strict graph "the net" { // One of the three links is left out.

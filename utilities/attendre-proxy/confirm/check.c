@@ -32,8 +32,7 @@
 #define PROBES_PER_ROUND 2
 #define N_CLEAN_ROUNDS 2
 
-/* A check that sends nothing for this long starts afresh.  It waits for a link
- * or a trap for this long beyond the delay. */
+/* A check that sends nothing for this long starts afresh. */
 #define MAX_IDLE_MS 1000
 
 struct check *
@@ -146,7 +145,7 @@ check_run(struct check *check, struct scout *scout)
     } else if (!is_safe(check, scout)) {
         check->blocked_at = check->blocked_at ? check->blocked_at : now;
         check->next_at = now + QUICK_MS;
-        if (now - check->blocked_at > proxy_settings.delay + MAX_IDLE_MS) {
+        if (now - check->blocked_at > proxy_settings.delay + SCOUT_WARM_UP_MS) {
             return false;
         }
     } else if (scout_inlet_is_busy(scout, check->in_port)) {

@@ -106,7 +106,7 @@ foretell(struct planner *p, const struct flow *probe, enum mark mark)
 
         for (size_t i = 0; i < fate->n_exits; i++) {
             if (fate->exits[i].port != OFPP_CONTROLLER
-                && !scout_can_catch(p->scout, fate->exits[i].port, mark)) {
+                && !scout_will_catch(p->scout, fate->exits[i].port, mark)) {
                 return false;
             }
         }
@@ -266,7 +266,7 @@ plan_marker(const struct scout *scout, uint32_t version)
     size_t n_inlets = scout_get_inlets(scout, inlets, MAX_INLETS);
 
     for (size_t i = 0; i < n_inlets; i++) {
-        if (scout_can_catch(scout, inlets[i], MARK_ETHERNET)) {
+        if (scout_will_catch(scout, inlets[i], MARK_ETHERNET)) {
             struct check *check = check_create(SIGN_VERSION, MARK_ETHERNET);
             struct flow probe;
 

@@ -60,6 +60,7 @@ struct lane {
     struct hmap_node hmap_node; /* In its scout's 'lanes'. */
     ofp_port_t port;
     uint16_t neighbor;          /* Its ID. */
+    long long int found_at;
     long long int tested_at[N_MARKS];
     long long int proved_at[N_MARKS]; /* When a test that worked was sent. */
 
@@ -248,6 +249,21 @@ scout_can_catch(const struct scout *scout, ofp_port_t port, enum mark mark)
             && lane->proved_at[mark] > time_msec() - PROOF_MS);
 }
 
+/* Returns true if scout_can_catch() does, or is likely to soon, since the link
+ * is new or its traps are coming back. */
+bool
+scout_will_catch(const struct scout *scout, ofp_port_t port, enum mark mark)
+{
+    const struct scout *neighbor = find_neighbor(scout, port);
+    const struct lane *lane = find_lane(scout, port);
+
+    return (scout_can_catch(scout, port, mark)
+            || (neighbor && lane
+                && time_msec() - SCOUT_WARM_UP_MS
+                   < MAX(lane->found_at + proxy_settings.delay,
+                         neighbor->traps.trusted_from)));
+}
+
 static bool
 has_settled(const struct traps *traps, enum mark mark, uint16_t id)
 {
@@ -373,6 +389,7 @@ tend_port(struct scout *scout, const struct attendre_switch_port *port)
         lane = xzalloc(sizeof *lane);
         lane->port = port->number;
         lane->neighbor = neighbor->id;
+        lane->found_at = time_msec();
         hmap_insert(&scout->lanes, &lane->hmap_node,
                     hash_ofp_port(lane->port));
     }

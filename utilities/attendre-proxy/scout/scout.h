@@ -30,6 +30,9 @@ struct ofputil_flow_mod;
 struct ofputil_phy_port;
 struct stage;
 
+/* How long a new trap may take to work, beyond the delay. */
+#define SCOUT_WARM_UP_MS 3000
+
 void scouts_init(void);
 void scouts_run(void);
 void scouts_tend(void);
@@ -65,6 +68,7 @@ size_t scout_get_inlets(const struct scout *, ofp_port_t[], size_t max);
 bool scout_has_inlet(const struct scout *, ofp_port_t);
 bool scout_inlet_is_busy(const struct scout *, ofp_port_t);
 bool scout_can_catch(const struct scout *, ofp_port_t, enum mark);
+bool scout_will_catch(const struct scout *, ofp_port_t, enum mark);
 bool scout_is_settled(const struct scout *);
 void scout_set_version(struct scout *, uint32_t version);
 

@@ -201,7 +201,8 @@ phrase_put_packet(const struct theme *theme, struct ds *s)
 
     vary_packet(theme, 30, &flow);
     dp_packet_init(&packet, 0);
-    compat_flow_compose(&packet, &flow, NULL, phrase_chance(10) ? 120 : 0);
+    compat_flow_compose(&packet, &flow, NULL,
+                        phrase_chance(12) ? choose_number("120|120|1400") : 0);
     while (dp_packet_size(&packet) < ETH_TOTAL_MIN) {
         dp_packet_put_zeros(&packet, 1);
     }
@@ -423,10 +424,11 @@ void
 phrase_put_actions(const struct theme *theme, bool knows_protocol,
                    struct ds *s)
 {
-    unsigned int n_rewrites = choose_number("0|0|0|1|1|1|2");
+    unsigned int n_rewrites = choose_number("0|0|0|0|0|1|1|1|1|1|2|2|6");
     bool is_ip = knows_protocol && is_ip_any(&theme->packet);
 
-    if (phrase_chance(15)) {
+    for (int n = phrase_chance(15) ? (int) choose_number("1|1|1|5") : 0; n > 0;
+         n--) {
         put_output(theme, false, s);
     }
     for (unsigned int i = 0; i < n_rewrites; i++) {

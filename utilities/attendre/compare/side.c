@@ -257,6 +257,11 @@ receive(struct side *side, struct ofpbuf *msg)
     } else if (type != OFPTYPE_PORT_STATUS
                && side->outcome.n < MAX_SIGHTINGS) {
         if (sent) {
+            /* A barrier follows each step. */
+            if (sent->purpose == FOR_STEP && sent[1].is_answered) {
+                outcome_add(&side->outcome, ASPECT_REPLY, sent->step,
+                            "after the next barrier's");
+            }
             sent->is_answered = true;
             side->heard_at = time_msec();
         }
