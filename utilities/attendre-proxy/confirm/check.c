@@ -145,7 +145,8 @@ check_run(struct check *check, struct scout *scout)
     } else if (!is_safe(check, scout)) {
         check->blocked_at = check->blocked_at ? check->blocked_at : now;
         check->next_at = now + QUICK_MS;
-        if (now - check->blocked_at > proxy_settings.delay + SCOUT_WARM_UP_MS) {
+        if (now > check->blocked_at + proxy_settings.delay
+                  + SCOUT_WARM_UP_MS) {
             return false;
         }
     } else if (scout_inlet_is_busy(scout, check->in_port)) {
