@@ -82,6 +82,20 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/tool/database.h \
 	utilities/attendre/tool/tool.c \
 	utilities/attendre/tool/tool.h \
+	utilities/attendre/trace/headers.c \
+	utilities/attendre/trace/headers.h \
+	utilities/attendre/trace/show.c \
+	utilities/attendre/trace/show.h \
+	utilities/attendre/trace/walk.c \
+	utilities/attendre/trace/walk.h \
+	utilities/attendre/twin/network.c \
+	utilities/attendre/twin/network.h \
+	utilities/attendre/twin/sandbox.c \
+	utilities/attendre/twin/sandbox.h \
+	utilities/attendre/twin/tables.c \
+	utilities/attendre/twin/tables.h \
+	utilities/attendre/twin/twin.c \
+	utilities/attendre/twin/twin.h \
 	utilities/attendre/verify.c \
 	utilities/attendre/verify.h
 

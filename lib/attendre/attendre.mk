@@ -25,6 +25,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/control/route.h \
 	lib/attendre/control/session.c \
 	lib/attendre/control/session.h \
+	lib/attendre/control/state.c \
+	lib/attendre/control/state.h \
 	lib/attendre/control/survey.c \
 	lib/attendre/control/survey.h \
 	lib/attendre/control/topology.c \
@@ -42,6 +44,10 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/wire/frame.h \
 	lib/attendre/wire/miss-entry.c \
 	lib/attendre/wire/miss-entry.h \
+	lib/attendre/wire/pcapng.c \
+	lib/attendre/wire/pcapng.h \
+	lib/attendre/wire/record.c \
+	lib/attendre/wire/record.h \
 	lib/attendre/wire/text.c \
 	lib/attendre/wire/truth.h
 

@@ -25,6 +25,10 @@ ofproto_libofproto_la_SOURCES += \
 	ofproto/attendre/bridge/run.h \
 	ofproto/attendre/bridge/stale.c \
 	ofproto/attendre/bridge/stale.h \
+	ofproto/attendre/bridge/steps.c \
+	ofproto/attendre/bridge/steps.h \
+	ofproto/attendre/bridge/trace.c \
+	ofproto/attendre/bridge/trace.h \
 	ofproto/attendre/bridge/turns.c \
 	ofproto/attendre/bridge/turns.h \
 	ofproto/attendre/cache/cache.c \

@@ -38,6 +38,7 @@
 #include "stream-ssl.h"
 #include "strip.h"
 #include "tool/tool.h"
+#include "twin/network.h"
 #include "util.h"
 #include "verify.h"
 
@@ -106,7 +107,7 @@ enum {
     OPT_OURS                    /* The first of several. */
 };
 
-#define MAX_OPTIONS 64
+#define MAX_OPTIONS 96
 
 /* Stores the options of all the commands in 'ours', and returns their number.
  * Stores them in 'options' too, for getopt_long(), followed by upstream's. */
@@ -116,7 +117,7 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
 {
     static const struct tool_option *const tables[] = {
         tool_options, check_options, reroute_options, commit_options,
-        measure_options, compare_options,
+        measure_options, compare_options, network_options,
     };
     static const struct option standard[] = {
         {"help", no_argument, NULL, 'h'},

@@ -66,8 +66,8 @@ connect_switch(struct attendre_client *c, uint32_t versions)
 
 /* Open vSwitch's extensions give OpenFlow 1.0 its tables and fields, but
  * another switch may refuse them. */
-static void
-extend_openflow10(struct attendre_client *c)
+void
+attendre_client_extend(struct attendre_client *c)
 {
     while (c->protocol != OFPUTIL_P_OF10_NXM_TID && !c->failure) {
         enum ofputil_protocol next;
@@ -111,7 +111,7 @@ open_client(const char *name, int timeout, enum ofp_version only_version,
 
         c->protocol = ofputil_protocol_from_ofp_version(version);
         if (version == OFP10_VERSION && !only_version) {
-            extend_openflow10(c);
+            attendre_client_extend(c);
         }
         attendre_client_send(c, ofpraw_alloc(OFPRAW_OFPT_FEATURES_REQUEST,
                                              version, 0));
@@ -228,6 +228,9 @@ receive(struct attendre_client *c, struct ofpbuf *msg)
         attendre_client_send(c, ofputil_encode_echo_reply(oh));
         c->heard_at = heard_at;
     } else if (c->keeps_messages) {
+        if (ofpmsg_is_stat_reply(oh)) {
+            c->heard_at = time_msec();
+        }
         ovs_list_push_back(&c->messages, &msg->list_node);
         return;
     } else if (!is_known) {
@@ -423,12 +426,18 @@ bool
 attendre_client_listen(struct attendre_client *c, uint16_t id)
 {
     enum ofp_version version = ofputil_protocol_to_ofp_version(c->protocol);
-    struct ofpbuf *msg = ofpraw_alloc(OFPRAW_NXT_SET_CONTROLLER_ID, version,
-                                      0);
-    struct nx_controller_id *body = ofpbuf_put_zeros(msg, sizeof *body);
     struct ofputil_switch_config config;
+    struct nx_controller_id *body;
+    struct ofpbuf *msg;
+
+    if (!id) {
+        c->is_listening = true;
+        return !c->failure;
+    }
 
     /* The ID comes first, so that no miss ever takes us for a controller. */
+    msg = ofpraw_alloc(OFPRAW_NXT_SET_CONTROLLER_ID, version, 0);
+    body = ofpbuf_put_zeros(msg, sizeof *body);
     body->controller_id = htons(id);
     attendre_client_send(c, msg);
     attendre_client_send(c, ofpraw_alloc(OFPRAW_OFPT_GET_CONFIG_REQUEST,

@@ -74,6 +74,9 @@ char *attendre_client_open_raw(const char *name, int timeout, enum ofp_version,
     OVS_WARN_UNUSED_RESULT;
 void attendre_client_close(struct attendre_client *);
 
+/* Blocks, and has a raw client of OpenFlow 1.0 use the extensions. */
+void attendre_client_extend(struct attendre_client *);
+
 /* These never block, and take their messages. */
 void attendre_client_send(struct attendre_client *, struct ofpbuf *);
 void attendre_client_send_flow_mod(struct attendre_client *,
@@ -110,7 +113,8 @@ char *attendre_client_find_port(struct attendre_client *, const char *text,
                                 ofp_port_t *) OVS_WARN_UNUSED_RESULT;
 
 /* Blocks, and has the client get the packet-ins of "controller(id=ID)", and no
- * others.  Returns false if the switch cannot do that. */
+ * others.  Returns false if the switch cannot do that.  The ID 0 needs no
+ * extension, and gives it what the switch sends to any controller. */
 bool attendre_client_listen(struct attendre_client *, uint16_t id);
 
 /* Returns the oldest of those, which the caller must delete, or NULL. */

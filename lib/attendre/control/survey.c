@@ -55,7 +55,8 @@ controller_id(const struct attendre_survey *survey)
 }
 
 static void
-send_entry(const struct attendre_survey *survey, size_t sw, uint16_t command)
+send_entry(const struct attendre_survey *survey, size_t sw, uint16_t command,
+           uint16_t id)
 {
     struct match match = MATCH_CATCHALL_INITIALIZER;
     struct ofputil_flow_mod fm;
@@ -68,7 +69,7 @@ send_entry(const struct attendre_survey *survey, size_t sw, uint16_t command)
         struct ofpact_controller *controller = ofpact_put_CONTROLLER(&ofpacts);
 
         controller->max_len = UINT16_MAX;
-        controller->controller_id = controller_id(survey);
+        controller->controller_id = id;
         controller->reason = OFPR_ACTION;
         ofpact_finish_CONTROLLER(&ofpacts, &controller);
         fm.ofpacts = ofpacts.data;
@@ -104,7 +105,7 @@ attendre_survey_begin(struct attendre_survey *survey,
     }
     for (size_t i = 0; i < n; i++) {
         if (survey->sees[i]) {
-            send_entry(survey, i, OFPFC_ADD);
+            send_entry(survey, i, OFPFC_ADD, controller_id(survey));
         }
     }
     confirm_all(survey);
@@ -114,12 +115,32 @@ attendre_survey_begin(struct attendre_survey *survey,
     }
 }
 
+/* Has the switches that lack Open vSwitch's extensions catch probes too.
+ * Their controllers then get those as packet-ins. */
+void
+attendre_survey_insist(struct attendre_survey *survey)
+{
+    for (size_t i = 0; i < survey->n; i++) {
+        struct attendre_client *client = survey->clients[i];
+
+        if (!survey->sees[i] && attendre_client_listen(client, 0)) {
+            char *error;
+
+            send_entry(survey, i, OFPFC_ADD, 0);
+            error = attendre_client_confirm(client);
+            survey->sees[i] = !error;
+            client->refusal = 0;
+            free(error);
+        }
+    }
+}
+
 void
 attendre_survey_end(struct attendre_survey *survey)
 {
     for (size_t i = 0; i < survey->n; i++) {
         if (survey->sees[i]) {
-            send_entry(survey, i, OFPFC_DELETE_STRICT);
+            send_entry(survey, i, OFPFC_DELETE_STRICT, 0);
         }
     }
     confirm_all(survey);
@@ -176,7 +197,9 @@ receive_probes(const struct attendre_survey *survey, size_t sw,
 
         if (!ofputil_decode_packet_in(msg->data, true, NULL, NULL, &pin, NULL,
                                       NULL, NULL)
-            && pin.packet_len == sizeof(struct probe)) {
+            && pin.packet_len == sizeof(struct probe)
+            && eth_addr_equals(((const struct probe *) pin.packet)->src,
+                               survey->source)) {
             const struct probe *probe = pin.packet;
             uint32_t i = ntohl(probe->number) - survey->n_probes;
             struct attendre_link_end to = {

@@ -64,6 +64,7 @@ struct attendre_lead {
 
 void attendre_survey_begin(struct attendre_survey *,
                            struct attendre_client *const[], size_t n);
+void attendre_survey_insist(struct attendre_survey *);
 void attendre_survey_follow(struct attendre_survey *, uint16_t eth_type,
                             struct attendre_lead[], size_t n);
 void attendre_survey_end(struct attendre_survey *);

@@ -56,6 +56,16 @@
 #define compat_revalidate_ukey revalidate_ukey__
 #endif
 
+/* The elements of a JSON array. */
+#ifdef HAVE_OVS_JSON_ARRAY_AT
+#define compat_json_size json_array_size
+#define compat_json_at(ARRAY, I) \
+    CONST_CAST(struct json *, json_array_at(ARRAY, I))
+#else
+#define compat_json_size(ARRAY) (json_array(ARRAY)->n)
+#define compat_json_at(ARRAY, I) (json_array(ARRAY)->elems[I])
+#endif
+
 /* Translation. */
 
 /* True if a "clone" of the ACTIONS, with more after it, is sure to work on the

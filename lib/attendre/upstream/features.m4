@@ -34,6 +34,7 @@ ATTENDRE_FEATURE([DEL_REASON], [ofproto/ofproto-dpif-upcall.c],
                  [enum flow_del_reason])
 ATTENDRE_FEATURE([HARDWARE_PORTS], [lib/daemon.h], [access_hardware_ports])
 ATTENDRE_FEATURE([INNER_OFFSETS], [lib/dp-packet.h], [uint16_t inner_l3_ofs])
+ATTENDRE_FEATURE([JSON_ARRAY_AT], [include/openvswitch/json.h], [json_array_at])
 ATTENDRE_FEATURE([OBSERVE_OFFSET], [ofproto/ofproto-dpif-xlate.h],
                  [last_observe_offset])
 ATTENDRE_FEATURE([OL_FLAGS], [lib/dp-packet.h], [dp_packet_ol_flags_ptr])

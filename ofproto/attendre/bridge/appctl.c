@@ -19,13 +19,17 @@
 #include "appctl.h"
 
 #include "bridge.h"
+#include "dp-packet.h"
+#include "flow.h"
 #include "ofproto/attendre/core/core.h"
 #include "ofproto/attendre/core/intake.h"
+#include "ofproto/ofproto-dpif.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/shash.h"
 #include "report.h"
 #include "run.h"
+#include "trace.h"
 #include "unixctl.h"
 
 static struct attendre *
@@ -163,6 +167,55 @@ attendre_unixctl_flush(struct unixctl_conn *conn, int argc OVS_UNUSED,
     }
 }
 
+/* Says in 'error' if 'option' is wrong. */
+static void
+parse_trace_option(const char *option, struct attendre_trace_request *request,
+                   struct ds *error)
+{
+    if (!strcmp(option, "--hidden")) {
+        request->with_hidden = true;
+    } else if (strncmp(option, "--ct=", strlen("--ct=")) != 0) {
+        ds_put_format(error, "%s: unknown option", option);
+    } else if (parse_ct_state(option + strlen("--ct="), CS_TRACKED,
+                              &request->ct_state, error)) {
+        validate_ct_state(request->ct_state, error);
+    }
+}
+
+static void
+attendre_unixctl_trace(struct unixctl_conn *conn, int argc, const char *argv[],
+                       void *aux OVS_UNUSED)
+{
+    struct attendre_trace_request request = {
+        .ofproto = ofproto_dpif_lookup_by_name(argv[1]),
+        .ct_state = CS_TRACKED | CS_NEW,
+    };
+    struct ds error = DS_EMPTY_INITIALIZER;
+    struct dp_packet *packet = NULL;
+
+    if (!request.ofproto) {
+        ds_put_format(&error, "no bridge named %s", argv[1]);
+    } else if (!ofputil_port_from_string(argv[2], NULL, &request.in_port)
+               || !ofproto_get_port(&request.ofproto->up, request.in_port)) {
+        ds_put_format(&error, "%s has no port %s", argv[1], argv[2]);
+    } else if (eth_from_hex(argv[3], &packet)) {
+        ds_put_cstr(&error, "the packet is no Ethernet frame in hexadecimal");
+    }
+    for (int i = 4; i < argc && !error.length; i++) {
+        parse_trace_option(argv[i], &request, &error);
+    }
+
+    if (error.length) {
+        unixctl_command_reply_error(conn, ds_cstr(&error));
+        ds_destroy(&error);
+    } else {
+        request.packet = packet;
+        pkt_metadata_init(&packet->md, ODPP_NONE);
+        reply(conn, attendre_trace(&request), &error);
+    }
+    dp_packet_delete(packet);
+}
+
 void
 attendre_unixctl_init(void)
 {
@@ -172,4 +225,7 @@ attendre_unixctl_init(void)
                              attendre_unixctl_dump, NULL);
     unixctl_command_register("attendre/flush", "bridge", 1, 1,
                              attendre_unixctl_flush, NULL);
+    unixctl_command_register("attendre/trace",
+                             "bridge port packet [--ct=state] [--hidden]", 3,
+                             5, attendre_unixctl_trace, NULL);
 }

@@ -192,6 +192,7 @@ enum attendre_start {
 struct attendre_xlate_in {
     bool for_ukey;              /* The result may become a datapath flow. */
     bool revalidating;
+    struct attendre_steps *steps;   /* Nonnull for "attendre/trace". */
 
     /* These are for a packet that comes from a gate.  It has references to
      * the gate and the way. */

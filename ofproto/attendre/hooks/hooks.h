@@ -32,6 +32,7 @@
 #include "ofproto/attendre/bridge/messages.h"
 #include "ofproto/attendre/bridge/run.h"
 #include "ofproto/attendre/bridge/stale.h"
+#include "ofproto/attendre/bridge/steps.h"
 #include "ofproto/attendre/datapath/entry.h"
 #include "ofproto/attendre/datapath/execute.h"
 #include "ofproto/attendre/datapath/lookup.h"

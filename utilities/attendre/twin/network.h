@@ -25,6 +25,8 @@
 #include "openvswitch/ofp-port.h"
 #include "utilities/attendre/tool/tool.h"
 
+struct ofpbuf;
+
 struct network_port {
     struct ofputil_phy_port desc;
     struct network_switch *peer;    /* Null at the edge. */
@@ -53,13 +55,21 @@ extern const struct tool_option network_options[];
 void network_open(struct network *, char *names[], size_t n);
 void network_destroy(struct network *);
 
+/* Returns true if the user has given "--topology". */
+bool network_has_topology(void);
+
 /* Takes the links from the file of "--topology", if there is one, and
  * otherwise from probes.  Returns false, and says why on standard error, if
  * some links may be missing. */
 bool network_find_links(struct network *);
 
+/* Takes in the ports of a reply to a request for features or for ports. */
+void network_take_ports(struct network_switch *, const struct ofpbuf *reply);
+void network_read_ports(struct network_switch *);
+
 struct network_switch *network_add_switch(struct network *, const char *name,
                                           uint64_t datapath_id);
+void network_shorten_names(struct network *);
 void network_set_port(struct network_switch *,
                       const struct ofputil_phy_port *);
 void network_remove_port(struct network_switch *, ofp_port_t);
@@ -72,5 +82,12 @@ struct network_switch *network_find_switch(const struct network *,
                                            const char *name);
 struct network_port *network_find_port(const struct network_switch *,
                                        ofp_port_t);
+
+static inline bool
+network_port_is_down(const struct network_port *port)
+{
+    return (port->desc.config & OFPUTIL_PC_PORT_DOWN
+            || port->desc.state & OFPUTIL_PS_LINK_DOWN);
+}
 
 #endif /* twin/network.h */

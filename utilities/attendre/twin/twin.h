@@ -62,9 +62,12 @@ const char *twin_port_name(const struct twin *, const struct network_switch *,
 
 struct attendre_client *twin_client(struct twin *,
                                     const struct network_switch *);
+struct attendre_client *twin_connect(struct twin *,
+                                     const struct network_switch *,
+                                     enum ofp_version);
 
 /* Runs a command as ovs-appctl would.  The arguments end with a null pointer.
  * The caller must free the reply. */
-char *twin_call(struct twin *, const char *command, ...) OVS_SENTINEL(0);
+char *twin_call(struct twin *, const char *command, ...);
 
 #endif /* twin/twin.h */
