@@ -16,6 +16,8 @@ utilities_ovs_attendre_proxy_SOURCES = \
 	utilities/attendre-proxy/confirm/plan.c \
 	utilities/attendre-proxy/confirm/plan.h \
 	utilities/attendre-proxy/main.c \
+	utilities/attendre-proxy/relay/branch.c \
+	utilities/attendre-proxy/relay/branch.h \
 	utilities/attendre-proxy/relay/relay.c \
 	utilities/attendre-proxy/relay/relay.h \
 	utilities/attendre-proxy/relay/settings.c \

@@ -236,7 +236,7 @@ open_chain(struct triangle *t, size_t i)
 {
     uint32_t versions = 1 << (t == triangles ? OFP10_VERSION : OFP13_VERSION);
 
-    chain_init(&t->chains[i], "fuzzed", stages_build);
+    chain_init(&t->chains[i], "fuzzed", "controller", stages_build);
     for (enum end end = END_CONTROLLER; end <= END_SWITCH; end++) {
         struct ofpbuf *hello = ofputil_encode_hello(versions);
 

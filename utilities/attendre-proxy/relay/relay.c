@@ -20,6 +20,7 @@
 
 #include <errno.h>
 
+#include "branch.h"
 #include "openflow/openflow.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
@@ -27,7 +28,6 @@
 #include "stage.h"
 #include "stream.h"
 #include "timeval.h"
-#include "unaligned.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(attendre_relay);
@@ -38,13 +38,14 @@ static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(60, 120);
 #define DRAIN_MS 30000          /* For the messages that are held. */
 #define LINGER_MS 10000         /* For an end to take what is left. */
 #define STOP_MS 2000            /* The same, when the program exits. */
+#define MIN_BACKOFF_MS 100      /* Between the attempts to connect a branch. */
+#define MAX_BACKOFF_MS 2000
 #define READ_SIZE 16384
 
 static const char *const end_names[] = { "controller", "switch" };
 
 struct relay {
     struct chain chain;
-    const char *controller;
 
     enum {
         RELAY_ACCEPTING,        /* The switch has yet to finish with TLS. */
@@ -68,8 +69,7 @@ relay_create(struct stream *from_switch, const char *controller,
 {
     struct relay *relay = xzalloc(sizeof *relay);
 
-    chain_init(&relay->chain, stream_get_name(from_switch), build);
-    relay->controller = controller;
+    chain_init(&relay->chain, stream_get_name(from_switch), controller, build);
     relay->deadline = time_msec() + CONNECT_MS;
     relay->ends[END_SWITCH].stream = from_switch;
     ofpbuf_init(&relay->ends[END_CONTROLLER].input, 0);
@@ -88,6 +88,17 @@ relay_destroy(struct relay *relay)
     free(relay);
 }
 
+/* Returns 0, EAGAIN if stream_connect() has yet to finish, or an error. */
+static int
+dial(const char *target, struct stream **streamp)
+{
+    int error = stream_open_with_default_port(target, OFP_PORT, streamp,
+                                              DSCP_DEFAULT);
+
+    return (!error ? stream_connect(*streamp)
+            : error == EAGAIN ? ECONNREFUSED : error);
+}
+
 /* Returns false if it has failed.  The controller hears of a switch only once
  * that has shown its certificate. */
 static bool
@@ -97,23 +108,19 @@ run_connect(struct relay *relay)
                                                     : END_CONTROLLER);
     int error = stream_connect(relay->ends[end].stream);
 
-    if (!error && end == END_SWITCH) {
+    if (!error && !relay->chain.controller) {
+        relay->state = RELAY_OPEN;
+        return true;
+    } else if (!error && end == END_SWITCH) {
         end = END_CONTROLLER;
         relay->state = RELAY_CONNECTING;
         relay->deadline = time_msec() + CONNECT_MS;
-        error = stream_open_with_default_port(relay->controller, OFP_PORT,
-                                              &relay->ends[end].stream,
-                                              DSCP_DEFAULT);
-        if (!error) {
-            error = stream_connect(relay->ends[end].stream);
-        } else if (error == EAGAIN) {
-            error = ECONNREFUSED;
-        }
+        error = dial(relay->chain.controller, &relay->ends[end].stream);
     }
 
     if (!error) {
         VLOG_INFO_RL(&rl, "%s: connected to %s", relay->chain.name,
-                     relay->controller);
+                     relay->chain.controller);
         relay->state = RELAY_OPEN;
     } else if (error != EAGAIN || time_msec() >= relay->deadline) {
         VLOG_WARN_RL(&rl, "%s: cannot connect to the %s (%s)",
@@ -137,19 +144,148 @@ tidy_buffer(struct ofpbuf *buffer)
     }
 }
 
-/* Returns the length of the first message, or 0 if it is not all there. */
-static size_t
-next_length(const struct connection *c)
+/* Returns 0, or why nothing more will come. */
+static int
+read_some(struct stream *stream, struct ofpbuf *input)
 {
-    size_t length;
+    uint8_t bytes[READ_SIZE];
+    int n = stream_recv(stream, bytes, sizeof bytes);
 
-    if (c->input.size < sizeof(struct ofp_header)) {
-        return 0;
+    if (n > 0) {
+        ofpbuf_put(input, bytes, n);
     }
-    length = ntohs(get_unaligned_be16(ofpbuf_at(
-        &c->input, offsetof(struct ofp_header, length), sizeof(ovs_be16))));
-    return length <= c->input.size ? MAX(length, 1) : 0;
+    return n > 0 || n == -EAGAIN ? 0 : n ? -n : EOF;
 }
+
+/* Returns false if nothing more can be sent. */
+static bool
+write_some(struct stream *stream, struct ofpbuf *output)
+{
+    int n = output->size ? stream_send(stream, output->data, output->size) : 0;
+
+    if (n > 0) {
+        ofpbuf_pull(output, n);
+    }
+    return n >= 0 || n == -EAGAIN;
+}
+
+/* Branches. */
+
+static void
+hang_up(struct branch *branch)
+{
+    stream_close(branch->stream);
+    branch->stream = NULL;
+    branch->state = BRANCH_DOWN;
+    ofpbuf_reinit(&branch->input, 0);
+    ofpbuf_reinit(&branch->output, 0);
+}
+
+static long long int
+next_attempt(const struct branch *branch)
+{
+    return branch->dialed_at + (branch->stream ? CONNECT_MS : branch->backoff);
+}
+
+static void
+connect_branch(const struct chain *chain, struct branch *branch)
+{
+    long long int now = time_msec();
+    int error = EAGAIN;
+
+    if (branch->stream) {
+        error = stream_connect(branch->stream);
+        if (error == EAGAIN && now >= next_attempt(branch)) {
+            error = ETIMEDOUT;
+        }
+    } else if (now >= next_attempt(branch)) {
+        branch->backoff = (now > branch->dialed_at + 2LL * MAX_BACKOFF_MS
+                           ? MIN_BACKOFF_MS
+                           : MIN(2 * branch->backoff, MAX_BACKOFF_MS));
+        branch->dialed_at = now;
+        error = dial(branch->target, &branch->stream);
+    }
+
+    if (!error) {
+        VLOG_INFO_RL(&rl, "%s: connected to %s", chain->name, branch->target);
+        branch->state = BRANCH_UP;
+        branch->error = 0;
+    } else if (error != EAGAIN) {
+        if (error != branch->error) {
+            VLOG_WARN_RL(&rl, "%s: cannot connect to %s (%s)", chain->name,
+                         branch->target, ovs_strerror(error));
+        }
+        branch->error = error;
+        hang_up(branch);
+    }
+}
+
+static void
+receive_from_branch(const struct chain *chain, struct branch *branch)
+{
+    if (branch->state == BRANCH_DOWN) {
+        connect_branch(chain, branch);
+    }
+    if (branch->state == BRANCH_UP && !branch_has_message(branch)) {
+        int error = read_some(branch->stream, &branch->input);
+
+        if (error) {
+            VLOG_INFO_RL(&rl, "%s: the connection to %s has ended (%s)",
+                         chain->name, branch->target,
+                         ovs_retval_to_string(error));
+            branch->state = BRANCH_MUTE;
+        }
+    }
+}
+
+static void
+send_to_branch(struct branch *branch)
+{
+    size_t old_size = branch->output.size;
+
+    if (branch->state != BRANCH_DOWN && branch->stream) {
+        stream_run(branch->stream);
+        if (!write_some(branch->stream, &branch->output)) {
+            ofpbuf_clear(&branch->output);
+        }
+    }
+
+    /* The stage may have been waiting for the room. */
+    if (branch->output.size < old_size && branch_has_message(branch)) {
+        poll_immediate_wake();
+    }
+    tidy_buffer(&branch->input);
+    tidy_buffer(&branch->output);
+
+    if (branch->state == BRANCH_RESET) {
+        hang_up(branch);
+    } else if (branch->state == BRANCH_CLOSED) {
+        branch_destroy(branch);
+    }
+}
+
+static void
+wait_for_branch(const struct branch *branch)
+{
+    if (branch->state == BRANCH_DOWN) {
+        poll_timer_wait_until(next_attempt(branch));
+        if (branch->stream) {
+            stream_connect_wait(branch->stream);
+        }
+    } else if (branch->state >= BRANCH_RESET) {
+        poll_immediate_wake();
+    } else {
+        stream_run_wait(branch->stream);
+        if (branch->output.size) {
+            stream_send_wait(branch->stream);
+        }
+        if (branch->state == BRANCH_UP && !branch_has_message(branch)) {
+            stream_recv_wait(branch->stream);
+        }
+    }
+}
+
+/* The two ends. */
 
 static void
 note_end(struct relay *relay, enum end end, const char *why)
@@ -169,19 +305,17 @@ receive_from(struct relay *relay, enum end end)
     struct connection *c = &relay->ends[end];
     size_t length;
 
-    if (!c->is_mute && !next_length(c)
+    if (!c->is_mute && !openflow_next_length(&c->input)
         && chain_takes_from(&relay->chain, end)) {
-        uint8_t bytes[READ_SIZE];
-        int n = stream_recv(c->stream, bytes, sizeof bytes);
+        int error = read_some(c->stream, &c->input);
 
-        if (n > 0) {
-            ofpbuf_put(&c->input, bytes, n);
-        } else if (n != -EAGAIN) {
-            note_end(relay, end, ovs_retval_to_string(n ? -n : EOF));
+        if (error) {
+            note_end(relay, end, ovs_retval_to_string(error));
         }
     }
 
-    while ((length = next_length(c)) && chain_takes_from(&relay->chain, end)) {
+    while ((length = openflow_next_length(&c->input))
+           && chain_takes_from(&relay->chain, end)) {
         if (length < sizeof(struct ofp_header)) {
             note_end(relay, end, "it does not speak OpenFlow");
         } else {
@@ -200,16 +334,12 @@ send_to(struct relay *relay, enum end end)
     struct ofpbuf *output = &relay->chain.output[end];
     struct connection *c = &relay->ends[end];
 
-    stream_run(c->stream);
-    if (output->size && !c->is_deaf) {
-        int n = stream_send(c->stream, output->data, output->size);
-
-        if (n > 0) {
-            ofpbuf_pull(output, n);
-        } else if (n != -EAGAIN) {
-            c->is_deaf = true;
-        }
+    if (!c->stream) {
+        return;
     }
+
+    stream_run(c->stream);
+    c->is_deaf = c->is_deaf || !write_some(c->stream, output);
     if (c->is_deaf) {
         ofpbuf_clear(output);
     }
@@ -235,10 +365,19 @@ static void
 run_open(struct relay *relay)
 {
     struct connection *controller = &relay->ends[END_CONTROLLER];
+    struct branch *branch;
 
     receive_from(relay, END_SWITCH);
-    receive_from(relay, END_CONTROLLER);
+    if (controller->stream) {
+        receive_from(relay, END_CONTROLLER);
+    }
+    LIST_FOR_EACH (branch, list_node, &relay->chain.branches) {
+        receive_from_branch(&relay->chain, branch);
+    }
     chain_run(&relay->chain);
+    LIST_FOR_EACH_SAFE (branch, list_node, &relay->chain.branches) {
+        send_to_branch(branch);
+    }
 
     /* The messages that are held still go to the switch, in their time. */
     if (relay->ends[END_SWITCH].is_mute
@@ -278,8 +417,9 @@ relay_run(struct relay *relay)
     }
     send_to(relay, END_SWITCH);
     send_to(relay, END_CONTROLLER);
-    return (relay->state == RELAY_OPEN
-            || (run_closing(relay) && time_msec() < relay->deadline));
+    return (!relay->chain.is_broken
+            && (relay->state == RELAY_OPEN
+                || (run_closing(relay) && time_msec() < relay->deadline)));
 }
 
 void
@@ -294,16 +434,31 @@ relay_wait(struct relay *relay)
         return;
     }
 
+    if (relay->state == RELAY_OPEN) {
+        const struct branch *branch;
+
+        LIST_FOR_EACH (branch, list_node, &relay->chain.branches) {
+            wait_for_branch(branch);
+        }
+        if (relay->chain.is_broken
+            || (relay->chain.wants_room && !chain_is_busy(&relay->chain))) {
+            poll_immediate_wake();
+        }
+    }
+
     for (enum end end = END_CONTROLLER; end <= END_SWITCH; end++) {
         const struct connection *c = &relay->ends[end];
 
+        if (!c->stream) {
+            continue;
+        }
         stream_run_wait(c->stream);
         if (relay->chain.output[end].size) {
             stream_send_wait(c->stream);
         }
         if (!c->is_mute && chain_takes_from(&relay->chain, end)
             && (relay->state == RELAY_OPEN || end == END_SWITCH)) {
-            if (next_length(c)) {
+            if (openflow_next_length(&c->input)) {
                 poll_immediate_wake();
             }
             stream_recv_wait(c->stream);

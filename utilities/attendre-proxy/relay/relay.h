@@ -29,7 +29,8 @@ struct chain;
 struct ds;
 struct stream;
 
-/* Takes 'from_switch'. */
+/* Takes 'from_switch'.  With no 'controller', the relay connects the chain's
+ * branches instead. */
 struct relay *relay_create(struct stream *from_switch, const char *controller,
                            void (*build)(struct chain *));
 void relay_destroy(struct relay *);

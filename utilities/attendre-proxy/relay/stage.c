@@ -18,6 +18,7 @@
 
 #include "stage.h"
 
+#include "branch.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-errors.h"
 #include "openvswitch/ofp-util.h"
@@ -35,23 +36,37 @@ VLOG_DEFINE_THIS_MODULE(attendre_stage);
 #define MESSAGE_OVERHEAD 128
 
 void
-chain_init(struct chain *chain, const char *name,
+chain_init(struct chain *chain, const char *name, const char *controller,
            void (*build)(struct chain *))
 {
-    *chain = (struct chain) { .name = xstrdup(name), .build = build };
+    *chain = (struct chain) {
+        .name = xstrdup(name), .controller = controller, .build = build,
+    };
+    ovs_list_init(&chain->branches);
     ovs_list_init(&chain->stages);
     ofpbuf_init(&chain->output[END_CONTROLLER], 0);
     ofpbuf_init(&chain->output[END_SWITCH], 0);
+    if (!controller) {
+        struct ofpbuf *hello = ofputil_encode_hello(1 << OFP10_VERSION
+                                                    | 1 << OFP13_VERSION);
+
+        ofpmsg_update_length(hello);
+        chain_receive(chain, END_CONTROLLER, hello);
+    }
 }
 
 void
 chain_uninit(struct chain *chain)
 {
+    struct branch *branch;
     struct stage *stage;
 
     LIST_FOR_EACH_POP (stage, list_node, &chain->stages) {
         ofpbuf_list_delete(&stage->held);
         stage->class->destroy(stage);
+    }
+    LIST_FOR_EACH_SAFE (branch, list_node, &chain->branches) {
+        branch_destroy(branch);
     }
     ofpbuf_uninit(&chain->output[END_CONTROLLER]);
     ofpbuf_uninit(&chain->output[END_SWITCH]);
@@ -74,7 +89,9 @@ stage_add(struct stage *stage, const struct stage_class *class,
 static void
 output(struct chain *chain, enum end end, struct ofpbuf *msg)
 {
-    ofpbuf_put(&chain->output[end], msg->data, msg->size);
+    if (end == END_SWITCH || chain->controller) {
+        ofpbuf_put(&chain->output[end], msg->data, msg->size);
+    }
     ofpbuf_delete(msg);
 }
 
@@ -171,6 +188,21 @@ stage_owns(const struct stage *stage, const struct ofpbuf *msg)
     return oh->xid == stage->xid;
 }
 
+const char *
+chain_sender(const struct chain *chain, const struct ofpbuf *msg)
+{
+    const struct stage *stage;
+
+    LIST_FOR_EACH (stage, list_node, &chain->stages) {
+        if (stage->class->sender) {
+            return stage->class->sender(stage, msg);
+        } else if (stage_owns(stage, msg)) {
+            return NULL;
+        }
+    }
+    return chain->controller;
+}
+
 bool
 stage_error_is_about(const struct ofpbuf *error, uint8_t of10_type,
                      uint8_t of13_type)
@@ -209,6 +241,10 @@ overhear_hello(struct chain *chain, enum end from, const struct ofp_header *oh)
     version = common ? log_2_floor(common) : 0;
     if (version == OFP10_VERSION || version == OFP13_VERSION) {
         chain->version = version;
+    } else if (!chain->controller) {
+        chain->is_broken = true;
+        VLOG_WARN_RL(&rl, "%s: the switch speaks neither OpenFlow 1.0 nor "
+                     "1.3, so it cannot be sliced", chain->name);
     } else {
         proxy_counters.opaque++;
         VLOG_WARN_RL(&rl, "%s: the two ends agree on neither OpenFlow 1.0 nor "
@@ -279,6 +315,13 @@ bool
 chain_is_holding(const struct chain *chain)
 {
     return count_held_bytes(chain) != 0;
+}
+
+/* Returns true if more messages for the switch would only pile up. */
+bool
+chain_is_busy(const struct chain *chain)
+{
+    return chain_is_congested(chain, END_SWITCH) || chain_is_holding(chain);
 }
 
 bool

@@ -22,6 +22,9 @@
  * back, or add its own.  The stages exist only once the two ends have agreed
  * on OpenFlow 1.0 or 1.3.  Until then, and otherwise, all passes as it is.
  *
+ * A chain with no controller says hello itself, and its first stage opens a
+ * branch to each of the controllers that share the switch.
+ *
  * A chain owns its stages, and a function that is given a message takes it.
  * This is for one thread. */
 
@@ -37,9 +40,13 @@ enum end { END_CONTROLLER, END_SWITCH };
 
 struct chain {
     char *name;
+    const char *controller;     /* Null if it has branches instead. */
+    struct ovs_list branches;
     enum ofp_version version;   /* 0 if there are no stages. */
     struct ofpbuf output[2];    /* The bytes that are due to each end. */
     bool is_finishing;          /* The switch has yet to take the last. */
+    bool is_broken;             /* A stage wants to hang up on the switch. */
+    bool wants_room;            /* A stage waits while chain_is_busy(). */
 
     /* Private. */
     ovs_be32 last_xid;
@@ -50,7 +57,7 @@ struct chain {
 };
 
 /* 'build' is to call stage_add(), starting at the switch's end. */
-void chain_init(struct chain *, const char *name,
+void chain_init(struct chain *, const char *name, const char *controller,
                 void (*build)(struct chain *));
 void chain_uninit(struct chain *);
 
@@ -60,8 +67,14 @@ void chain_run(struct chain *);
 bool chain_has_hellos(const struct chain *);
 bool chain_is_holding(const struct chain *);
 bool chain_is_congested(const struct chain *, enum end toward);
+bool chain_is_busy(const struct chain *);
 void chain_finish(struct chain *);
 void chain_format(const struct chain *, struct ds *);
+
+/* Names the controller that 'msg', which is on its way to the switch, came
+ * from.  Returns NULL for a stage's own message.  The name lasts until the
+ * chain next runs. */
+const char *chain_sender(const struct chain *, const struct ofpbuf *msg);
 
 /* The type of a message that upstream's library does not know, or that has
  * the wrong version or length. */
@@ -76,11 +89,13 @@ struct stage_class {
 
     /* The rest may be null.  'start' comes once the chain is whole.  'run'
      * also sets the timers that it needs.  'finish' takes back what the stage
-     * has put on the switch. */
+     * has put on the switch.  'sender' is chain_sender() for the stage that
+     * has the branches. */
     void (*start)(struct stage *);
     void (*run)(struct stage *);
     void (*finish)(struct stage *);
     void (*format)(const struct stage *, struct ds *);
+    const char *(*sender)(const struct stage *, const struct ofpbuf *);
 };
 
 struct stage {
