@@ -15,6 +15,12 @@ utilities_ovs_attendre_proxy_SOURCES = \
 	utilities/attendre-proxy/confirm/mirror.h \
 	utilities/attendre-proxy/confirm/plan.c \
 	utilities/attendre-proxy/confirm/plan.h \
+	utilities/attendre-proxy/journal/file.c \
+	utilities/attendre-proxy/journal/file.h \
+	utilities/attendre-proxy/journal/journal.c \
+	utilities/attendre-proxy/journal/journal.h \
+	utilities/attendre-proxy/journal/watch.c \
+	utilities/attendre-proxy/journal/watch.h \
 	utilities/attendre-proxy/main.c \
 	utilities/attendre-proxy/relay/branch.c \
 	utilities/attendre-proxy/relay/branch.h \

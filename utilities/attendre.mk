@@ -57,6 +57,14 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/compare/side.h \
 	utilities/attendre/compare/trial.c \
 	utilities/attendre/compare/trial.h \
+	utilities/attendre/journal/births.c \
+	utilities/attendre/journal/births.h \
+	utilities/attendre/journal/events.c \
+	utilities/attendre/journal/events.h \
+	utilities/attendre/journal/moment.c \
+	utilities/attendre/journal/moment.h \
+	utilities/attendre/journal/replay.c \
+	utilities/attendre/journal/replay.h \
 	utilities/attendre/main.c \
 	utilities/attendre/measure/measure.c \
 	utilities/attendre/measure/measure.h \
@@ -82,10 +90,20 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/tool/database.h \
 	utilities/attendre/tool/tool.c \
 	utilities/attendre/tool/tool.h \
+	utilities/attendre/trace/guesses.c \
+	utilities/attendre/trace/guesses.h \
 	utilities/attendre/trace/headers.c \
 	utilities/attendre/trace/headers.h \
+	utilities/attendre/trace/history.c \
+	utilities/attendre/trace/history.h \
+	utilities/attendre/trace/input.c \
+	utilities/attendre/trace/input.h \
+	utilities/attendre/trace/origin.c \
+	utilities/attendre/trace/origin.h \
 	utilities/attendre/trace/show.c \
 	utilities/attendre/trace/show.h \
+	utilities/attendre/trace/trace.c \
+	utilities/attendre/trace/trace.h \
 	utilities/attendre/trace/walk.c \
 	utilities/attendre/trace/walk.h \
 	utilities/attendre/twin/network.c \

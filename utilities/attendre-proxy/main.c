@@ -19,6 +19,7 @@
  * Its parts, each of which uses only those below it:
  *
  *     confirm     Holds the replies to barriers, and plans the probes.
+ *     journal     Records the channels.
  *     scout       Finds the links, carries the probes, and hides its entries.
  *     relay       Does the I/O, and passes messages through the stages. */
 
@@ -35,10 +36,13 @@
 #include "command-line.h"
 #include "daemon.h"
 #include "fatal-signal.h"
+#include "journal/file.h"
+#include "journal/journal.h"
 #include "latch.h"
 #include "lib/attendre/control/options.h"
 #include "lib/attendre/control/topology.h"
 #include "lib/attendre/upstream/compat.h"
+#include "lib/attendre/wire/record.h"
 #include "openflow/openflow.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
@@ -73,6 +77,8 @@ struct proxy {
 };
 
 static struct latch exit_latch;
+static uint64_t journal_kib = 65536;
+static int n_journal_files = 4;
 
 OVS_NO_RETURN static void
 usage(void)
@@ -91,6 +97,9 @@ usage(void)
            "  --margin=MS             wait after a probe has succeeded (10)\n"
            "  --timeout=MS            for a change to take effect (10000)\n"
            "  --topology=FILE         the links, so hosts get no LLDP\n"
+           "  --journal=FILE          record the channels, as pcapng\n"
+           "  --journal-size=KIB      of each of its files (65536)\n"
+           "  --journal-files=N       how many of those to keep (4)\n"
            "  --unixctl=SOCKET        socket for ovs-appctl\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
@@ -147,6 +156,9 @@ parse_options(int argc, char *argv[])
         OPT_MARGIN,
         OPT_TIMEOUT,
         OPT_TOPOLOGY,
+        OPT_JOURNAL,
+        OPT_JOURNAL_SIZE,
+        OPT_JOURNAL_FILES,
         OPT_UNIXCTL,
         OPT_BOOTSTRAP_CA_CERT,
         DAEMON_OPTION_ENUMS,
@@ -160,6 +172,9 @@ parse_options(int argc, char *argv[])
         {"margin", required_argument, NULL, OPT_MARGIN},
         {"timeout", required_argument, NULL, OPT_TIMEOUT},
         {"topology", required_argument, NULL, OPT_TOPOLOGY},
+        {"journal", required_argument, NULL, OPT_JOURNAL},
+        {"journal-size", required_argument, NULL, OPT_JOURNAL_SIZE},
+        {"journal-files", required_argument, NULL, OPT_JOURNAL_FILES},
         {"unixctl", required_argument, NULL, OPT_UNIXCTL},
         {"bootstrap-ca-cert", required_argument, NULL, OPT_BOOTSTRAP_CA_CERT},
         {"help", no_argument, NULL, 'h'},
@@ -203,6 +218,20 @@ parse_options(int argc, char *argv[])
 
         case OPT_TOPOLOGY:
             trunks_read(optarg);
+            break;
+
+        case OPT_JOURNAL:
+            s->journal = optarg;
+            break;
+
+        case OPT_JOURNAL_SIZE:
+            journal_kib = attendre_option_number("--journal-size", optarg, 4,
+                                                 UINT32_MAX);
+            break;
+
+        case OPT_JOURNAL_FILES:
+            n_journal_files = (int) attendre_option_number(
+                "--journal-files", optarg, 2, ATTENDRE_JOURNAL_MAX_FILES);
             break;
 
         case OPT_UNIXCTL:
@@ -273,6 +302,26 @@ unixctl_list(struct unixctl_conn *conn, int argc, const char *argv[],
     }
     unixctl_command_reply(conn, ds_cstr(&s));
     ds_destroy(&s);
+}
+
+static void
+unixctl_journal(struct unixctl_conn *conn, int argc, const char *argv[],
+                void *aux OVS_UNUSED)
+{
+    struct ds s = DS_EMPTY_INITIALIZER;
+
+    if (!proxy_settings.journal) {
+        unixctl_command_reply_error(conn, "the proxy has no --journal");
+    } else if (argc > 1 && strcmp(argv[1], "snapshot")) {
+        unixctl_command_reply_error(conn, "the only argument is snapshot");
+    } else {
+        if (argc > 1) {
+            journal_want_snapshots();
+        }
+        journal_file_format(&s);
+        unixctl_command_reply(conn, ds_cstr(&s));
+        ds_destroy(&s);
+    }
 }
 
 static void
@@ -418,8 +467,14 @@ main(int argc, char *argv[])
     unixctl_command_register("links", "", 0, 0, unixctl_list, &proxy);
     unixctl_command_register("counters", "[--json]", 0, 1, unixctl_list,
                              &proxy);
+    unixctl_command_register("journal", "[snapshot]", 0, 1, unixctl_journal,
+                             NULL);
     unixctl_command_register("exit", "", 0, 0, unixctl_exit, NULL);
     scouts_init();
+    if (proxy_settings.journal) {
+        journal_file_open(proxy_settings.journal, journal_kib * 1024,
+                          n_journal_files);
+    }
     daemonize_complete();
 
     for (;;) {
@@ -431,11 +486,13 @@ main(int argc, char *argv[])
         if (!proxy.listener && !proxy.n_relays) {
             break;
         }
+        journal_file_run();
         unixctl_server_wait(unixctl);
         poll_block();
     }
 
     free(proxy.relays);
+    journal_file_close();
     scouts_destroy();
     unixctl_server_destroy(unixctl);
     return 0;

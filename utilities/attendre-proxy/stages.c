@@ -19,6 +19,7 @@
 #include "stages.h"
 
 #include "confirm/confirm.h"
+#include "journal/journal.h"
 #include "relay/settings.h"
 #include "scout/greeter.h"
 #include "scout/hide.h"
@@ -28,6 +29,9 @@ stages_build(struct chain *chain)
 {
     struct scout *scout = greeter_add(chain);
 
+    if (proxy_settings.journal) {
+        journal_add(chain, scout);
+    }
     if (proxy_settings.method != CONFIRM_NONE) {
         confirm_add(chain, scout);
     }

@@ -38,6 +38,7 @@
 #include "stream-ssl.h"
 #include "strip.h"
 #include "tool/tool.h"
+#include "trace/trace.h"
 #include "twin/network.h"
 #include "util.h"
 #include "verify.h"
@@ -63,6 +64,8 @@ usage(void)
            "  measure-priority SWITCH WIRES   see if priorities always hold\n"
            "  measure-all SWITCH WIRES      do all five, and write a report\n"
            "  compare SWITCH SWITCH         find where two switches differ\n"
+           "  trace SWITCH:PORT PACKET [SWITCH]...\n"
+           "                                follow a packet across a network\n"
            "  strip-actions SWITCH...       remove Attendre's actions\n"
            "  verify APPLICATION PROTOCOL HOPS PACKETS [OPTION]...\n"
            "                                model-check; see verify --help\n"
@@ -74,7 +77,7 @@ usage(void)
     printf("\nOther options:\n"
            "  --timeout=MS            longest wait for a switch\n"
            "  --db=DATABASE           where the switches' settings are\n"
-           "  --json                  print JSON (compare, measure-*)\n"
+           "  --json                  print JSON (compare, measure-*, trace)\n"
            "  --strategy=NAME         attendre, reverse, two-phase, forward\n"
            "  --dry-run               only print the plan of reroute\n"
            "  --trust-links           do not probe where the new path leads\n"
@@ -95,6 +98,16 @@ usage(void)
            "  --replay=FILE           run only the cases in it\n"
            "  --accept=FILE           do not report the cases in it\n"
            "  --force                 compare switches that are in use\n"
+           "  --topology=FILE         the links, in place of probes\n"
+           "  --dot                   draw the trace, for Graphviz\n"
+           "  --ct=STATE              what conntrack says (trk,new)\n"
+           "  --bucket=[SWITCH:]GROUP:N  what a select group takes\n"
+           "  --normal=SWITCH:PORT    where NORMAL knows the destination\n"
+           "  --origin                find where the packet came in\n"
+           "  --journal=FILE          trace in the proxy's journal\n"
+           "  --at=TIME               at that time (its end)\n"
+           "  --author                tell who added each entry\n"
+           "  --history               list each change of the path\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
     exit(EXIT_SUCCESS);
@@ -117,7 +130,7 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
 {
     static const struct tool_option *const tables[] = {
         tool_options, check_options, reroute_options, commit_options,
-        measure_options, compare_options, network_options,
+        measure_options, compare_options, network_options, trace_options,
     };
     static const struct option standard[] = {
         {"help", no_argument, NULL, 'h'},
@@ -214,6 +227,8 @@ main(int argc, char *argv[])
         { "measure-priority", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
         { "measure-all", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
         { "compare", "SWITCH SWITCH", 2, 2, tool_compare, OVS_RW },
+        { "trace", "SWITCH:PORT PACKET [SWITCH]...", 2, INT_MAX, tool_trace,
+          OVS_RW },
         { "strip-actions", "SWITCH...", 1, INT_MAX, tool_strip_actions,
           OVS_RW },
         { NULL, NULL, 0, 0, NULL, OVS_RO },

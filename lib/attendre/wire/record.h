@@ -27,9 +27,12 @@
 /* It ends with the version of the format. */
 #define ATTENDRE_JOURNAL_APPLICATION "ovs-attendre-proxy journal 1"
 
+#define ATTENDRE_JOURNAL_MAX_FILES 1000
+
 /* What a record's comment begins with. */
 #define ATTENDRE_NOTE_OPEN "open "          /* The switch's address. */
 #define ATTENDRE_NOTE_CONTINUE "continue "  /* Likewise, in a later file. */
+#define ATTENDRE_NOTE_TABLE_IDS "table-ids" /* In OpenFlow 1.0 flow-mods. */
 #define ATTENDRE_NOTE_CLOSE "close"
 #define ATTENDRE_NOTE_LINK "link "          /* "PORT DPID:PORT". */
 #define ATTENDRE_NOTE_SNAPSHOT "snapshot"   /* On the first of its requests. */

@@ -39,6 +39,7 @@ struct proxy_settings {
     int margin;                 /* After a probe has succeeded, in ms. */
     int timeout;                /* For a change to take effect, in ms. */
     unsigned int rate;          /* Updates per second, for CONFIRM_RATE. */
+    const char *journal;        /* The name of its file, or NULL. */
 };
 
 #define PROXY_COUNTERS                                  \
@@ -60,10 +61,12 @@ struct proxy_counters {
 extern struct proxy_settings proxy_settings;
 extern struct proxy_counters proxy_counters;
 
+/* A journal needs them to find the links. */
 static inline bool
 proxy_uses_probes(void)
 {
-    return proxy_settings.method >= CONFIRM_SEQUENTIAL;
+    return (proxy_settings.method >= CONFIRM_SEQUENTIAL
+            || proxy_settings.journal);
 }
 
 void proxy_counters_format(struct ds *, bool as_json);

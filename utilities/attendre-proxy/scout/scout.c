@@ -691,6 +691,13 @@ scout_create(struct stage *stage)
 
 /* For the other stages. */
 
+/* Returns NULL while the switch is not in the topology. */
+const struct attendre_switch *
+scout_switch(const struct scout *scout)
+{
+    return scout->sw;
+}
+
 uint16_t
 scout_id(const struct scout *scout)
 {

@@ -55,6 +55,7 @@ bool scout_take_packet_in(const struct scout *, const struct ofpbuf *);
 bool scout_take_flow_removed(struct scout *, const struct ofpbuf *);
 
 bool scout_has_trap(const struct scout *, const struct match *);
+const struct attendre_switch *scout_switch(const struct scout *);
 uint16_t scout_id(const struct scout *);
 size_t scout_count_entries(const struct scout *);
 unsigned int scout_count_intrusions(const struct scout *);

@@ -60,7 +60,7 @@ parse_json(char *arg OVS_UNUSED)
 
 const struct tool_option tool_options[] = {
     { "timeout", required_argument, parse_timeout, NULL },
-    { "json", no_argument, parse_json, "compare, measure-*" },
+    { "json", no_argument, parse_json, "compare, measure-*, trace" },
     { NULL, 0, NULL, NULL },
 };
 

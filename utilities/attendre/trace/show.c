@@ -398,10 +398,22 @@ hop_to_json(const struct hop *hop)
     return object;
 }
 
+void
+show_json_doubts(const struct svec *unknowns, bool is_incomplete,
+                 struct json *object)
+{
+    struct json *array = json_array_create_empty();
+
+    for (size_t i = 0; i < unknowns->n; i++) {
+        json_array_add(array, json_string_create(unknowns->names[i]));
+    }
+    json_object_put(object, "unknowns", array);
+    json_object_put(object, "complete", json_boolean_create(!is_incomplete));
+}
+
 struct json *
 show_json(const struct walk *walk)
 {
-    struct json *unknowns = json_array_create_empty();
     struct json *hops = json_array_create_empty();
     struct json *object = json_object_create();
     struct ds s = DS_EMPTY_INITIALIZER;
@@ -409,13 +421,8 @@ show_json(const struct walk *walk)
     for (size_t i = 0; i < walk->n_hops; i++) {
         json_array_add(hops, hop_to_json(walk->hops[i]));
     }
-    for (size_t i = 0; i < walk->unknowns.n; i++) {
-        json_array_add(unknowns, json_string_create(walk->unknowns.names[i]));
-    }
     json_object_put(object, "hops", hops);
-    json_object_put(object, "unknowns", unknowns);
-    json_object_put(object, "complete",
-                    json_boolean_create(!walk->is_incomplete));
+    show_json_doubts(&walk->unknowns, walk->is_incomplete, object);
     show_route(walk, &s);
     put_string(object, "route", &s);
     show_outcome(walk, &s);

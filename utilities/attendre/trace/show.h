@@ -27,6 +27,8 @@ struct ds;
 
 void show_text(const struct walk *, struct ds *);
 struct json *show_json(const struct walk *);
+void show_json_doubts(const struct svec *unknowns, bool is_incomplete,
+                      struct json *object);
 void show_dot(const struct walk *, struct ds *);
 
 /* These are one line each, with no newline.  Two walks that differ in a port,

@@ -491,6 +491,28 @@ walk_create(struct tables *tables, const struct walk_settings *settings,
     return w.walk;
 }
 
+static void
+clear_hop(struct hop *hop)
+{
+    for (size_t i = 0; i < hop->n_courses; i++) {
+        dp_packet_delete(hop->courses[i].packet);
+        free(hop->courses[i].why);
+    }
+    hop->n_courses = 0;
+    json_destroy(hop->steps);
+}
+
+void
+walk_cut(struct walk *walk, size_t index)
+{
+    struct hop *hop = walk->hops[index];
+
+    clear_hop(hop);
+    hop->steps = json_array_create_empty();
+    add_course(hop, COURSE_UNKNOWN, NULL);
+    walk->is_incomplete = true;
+}
+
 void
 walk_destroy(struct walk *walk)
 {
@@ -499,15 +521,9 @@ walk_destroy(struct walk *walk)
     }
 
     for (size_t i = 0; i < walk->n_hops; i++) {
-        struct hop *hop = walk->hops[i];
-
-        for (size_t j = 0; j < hop->n_courses; j++) {
-            dp_packet_delete(hop->courses[j].packet);
-            free(hop->courses[j].why);
-        }
-        json_destroy(hop->steps);
-        free(hop->courses);
-        free(hop);
+        clear_hop(walk->hops[i]);
+        free(walk->hops[i]->courses);
+        free(walk->hops[i]);
     }
     svec_destroy(&walk->unknowns);
     dp_packet_delete(walk->packet);

@@ -83,6 +83,11 @@ struct walk *walk_create(struct tables *, const struct walk_settings *,
 void walk_destroy(struct walk *);
 
 void walk_note(struct walk *, const char *format, ...) OVS_PRINTF_FORMAT(2, 3);
+
+/* Ends the walk at a switch whose entries are not known, and which has
+ * therefore sent it to no other. */
+void walk_cut(struct walk *, size_t index);
+
 bool walk_has(const struct walk *, enum course_type);
 bool walk_visits(const struct walk *, const struct network_switch *);
 

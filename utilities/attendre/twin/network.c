@@ -172,8 +172,8 @@ network_set_port(struct network_switch *sw,
     sw->ports[i].desc = *desc;
 }
 
-static void
-unlink_port(struct network_port *port)
+void
+network_unlink(struct network_port *port)
 {
     if (port->peer) {
         network_find_port(port->peer, port->peer_port)->peer = NULL;
@@ -187,7 +187,7 @@ network_remove_port(struct network_switch *sw, ofp_port_t number)
     struct network_port *port = network_find_port(sw, number);
 
     if (port) {
-        unlink_port(port);
+        network_unlink(port);
         sw->n_ports--;
         memmove(port, port + 1, (&sw->ports[sw->n_ports] - port)
                                 * sizeof *port);
@@ -203,8 +203,8 @@ network_link(struct network_switch *a, ofp_port_t a_number,
     struct network_port *b_port = network_find_port(b, b_number);
 
     if (a_port && b_port) {
-        unlink_port(a_port);
-        unlink_port(b_port);
+        network_unlink(a_port);
+        network_unlink(b_port);
         a_port->peer = b;
         a_port->peer_port = b_number;
         b_port->peer = a;

@@ -75,6 +75,7 @@ void network_set_port(struct network_switch *,
 void network_remove_port(struct network_switch *, ofp_port_t);
 void network_link(struct network_switch *, ofp_port_t,
                   struct network_switch *, ofp_port_t);
+void network_unlink(struct network_port *);
 
 /* These return NULL if there is none.  A switch goes by its name, by that of
  * its connection or of its local port, and by its datapath ID in hex. */

@@ -1,0 +1,28 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_TRACE_H
+#define ATTENDRE_TRACE_H 1
+
+/* "ovs-attendre trace": where a packet goes, went, or came from. */
+
+#include "utilities/attendre/tool/tool.h"
+
+extern const struct tool_option trace_options[];
+
+void tool_trace(struct ovs_cmdl_context *);
+
+#endif /* trace/trace.h */
