@@ -419,6 +419,12 @@ network_has_topology(void)
     return topology_file != NULL;
 }
 
+const char *
+network_topology_file(void)
+{
+    return topology_file;
+}
+
 bool
 network_find_links(struct network *network)
 {

@@ -57,6 +57,7 @@ void network_destroy(struct network *);
 
 /* Returns true if the user has given "--topology". */
 bool network_has_topology(void);
+const char *network_topology_file(void);
 
 /* Takes the links from the file of "--topology", if there is one, and
  * otherwise from probes.  Returns false, and says why on standard error, if

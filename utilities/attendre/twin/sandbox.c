@@ -25,7 +25,6 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -52,7 +51,6 @@ struct child {
 
 struct sandbox {
     char *folder;
-    int niceness;
     struct child server, vswitchd;
     struct jsonrpc *control;
 
@@ -186,9 +184,6 @@ start(const struct sandbox *s, struct child *child, const char *const argv[])
         for (size_t i = 0; i < ARRAY_SIZE(variables); i++) {
             setenv(variables[i], s->folder, 1);
         }
-        if (s->niceness) {
-            setpriority(PRIO_PROCESS, 0, s->niceness);
-        }
         if (!prctl(PR_SET_PDEATHSIG, SIGKILL) && getppid() == parent) {
             execv(program, (char *const *) argv);
         }
@@ -291,7 +286,8 @@ start_switch(struct sandbox *s)
     start(s, &s->vswitchd, (const char *[]) {
         "ovs-vswitchd", "--enable-dummy=override", "--disable-system",
         "--disable-system-route", "--unixctl="CONTROL_SOCKET, "-vsyslog:off",
-        "-vconsole:warn", "unix:"SANDBOX_DATABASE, NULL });
+        "-vconsole:warn", "--no-self-confinement", "unix:"SANDBOX_DATABASE,
+        NULL });
     await_socket(s, path);
     error = unixctl_client_create(path, &s->control);
     if (error) {
@@ -302,13 +298,12 @@ start_switch(struct sandbox *s)
 }
 
 struct sandbox *
-sandbox_create(int niceness)
+sandbox_create(void)
 {
     const char *tmp = getenv("TMPDIR");
     char *parent = abs_file_name(NULL, tmp && *tmp ? tmp : "/tmp");
     struct sandbox *s = xzalloc(sizeof *s);
 
-    s->niceness = niceness;
     s->folder = xasprintf("%s/attendre-twin.XXXXXX", parent);
     if (!mkdtemp(s->folder)) {
         tool_check(xasprintf("%s: cannot make a folder for the twin (%s)",

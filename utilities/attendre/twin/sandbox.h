@@ -29,7 +29,7 @@ struct svec;
 /* The name of the database's socket in the folder. */
 #define SANDBOX_DATABASE "db.sock"
 
-struct sandbox *sandbox_create(int niceness);
+struct sandbox *sandbox_create(void);
 void sandbox_destroy(struct sandbox *);
 const char *sandbox_folder(const struct sandbox *);
 

@@ -584,8 +584,9 @@ tables_prepare(struct tables *tables, const struct network_switch *sw)
     struct pending *p;
 
     if (!tables->twin) {
-        tables->twin = twin_create(tables->network,
-                                   &(struct twin_settings) { .wire = NULL });
+        static const struct twin_settings defaults;
+
+        tables->twin = twin_create(tables->network, &defaults);
     }
     if (c->has_new_ports) {
         twin_update_ports(tables->twin, sw);

@@ -170,36 +170,23 @@ write_port(const struct twin *twin, struct ovsdb_idl_txn *txn,
            ofp_port_t number)
 {
     const char *name = twin_port_name(twin, sw, number);
-    struct smap options = SMAP_INITIALIZER(&options);
-    int64_t request = ofp_to_u16(number);
-    struct ovsrec_interface *iface;
     struct ovsrec_port *row = NULL;
 
     for (size_t i = 0; i < bridge->n_ports && !row; i++) {
         row = !strcmp(bridge->ports[i]->name, name) ? bridge->ports[i] : NULL;
     }
     if (!row) {
-        iface = ovsrec_interface_insert(txn);
+        struct ovsrec_interface *iface = ovsrec_interface_insert(txn);
+        int64_t request = ofp_to_u16(number);
+        bool is_local = number == OFPP_LOCAL;
+
         ovsrec_interface_set_name(iface, name);
+        ovsrec_interface_set_type(iface, is_local ? "internal" : "dummy");
+        ovsrec_interface_set_ofport_request(iface, &request, !is_local);
         row = ovsrec_port_insert(txn);
         ovsrec_port_set_name(row, name);
         ovsrec_port_set_interfaces(row, &iface, 1);
     }
-
-    iface = row->interfaces[0];
-    if (number == OFPP_LOCAL) {
-        ovsrec_interface_set_type(iface, "internal");
-    } else {
-        const struct twin_settings *s = &twin->settings;
-
-        ovsrec_interface_set_ofport_request(iface, &request, 1);
-        ovsrec_interface_set_type(
-            iface, (s->wire ? s->wire(twin, sw, network_find_port(sw, number),
-                                      &options, s->aux)
-                            : "dummy"));
-        ovsrec_interface_set_options(iface, &options);
-    }
-    smap_destroy(&options);
     return row;
 }
 
@@ -221,6 +208,9 @@ write_ports(const struct twin *twin, struct ovsdb_idl_txn *txn,
         }
     }
     ovsrec_bridge_set_ports(bridge, rows, n);
+    if (twin->settings.configure) {
+        twin->settings.configure(twin, sw, bridge);
+    }
     free(rows);
 }
 
@@ -240,13 +230,6 @@ write_bridge(const struct twin *twin, struct ovsdb_idl_txn *txn,
     ovsrec_bridge_set_datapath_type(bridge, "dummy");
     ovsrec_bridge_set_fail_mode(bridge, "secure");
     write_ports(twin, txn, bridge, sw);
-
-    if (twin->settings.controller) {
-        struct ovsrec_controller *row = ovsrec_controller_insert(txn);
-
-        ovsrec_controller_set_target(row, twin->settings.controller);
-        ovsrec_bridge_set_controller(bridge, &row, 1);
-    }
     return bridge;
 }
 
@@ -312,11 +295,13 @@ wanted_config(const struct network_port *port)
             | (network_port_is_down(port) ? OFPUTIL_PC_PORT_DOWN : 0));
 }
 
-/* Only OpenFlow 1.0 has all the settings. */
+/* Only OpenFlow 1.0 has all the settings, but a bridge that has a controller
+ * may not speak it. */
 static void
 set_ports(struct twin *twin, const struct network_switch *sw)
 {
     struct twin_bridge *bridge = &twin->bridges[sw->index];
+    bool has_controller = twin->settings.has_controller;
     struct network_switch copy = { .client = NULL };
 
     for (size_t i = 0; i < sw->n_ports; i++) {
@@ -326,7 +311,7 @@ set_ports(struct twin *twin, const struct network_switch *sw)
         return;
     }
 
-    copy.client = twin_connect(twin, sw, OFP10_VERSION);
+    copy.client = twin_connect(twin, sw, has_controller ? 0 : OFP10_VERSION);
     network_read_ports(&copy);
     for (size_t i = 0; i < copy.n_ports; i++) {
         const struct ofputil_phy_port *desc = &copy.ports[i].desc;
@@ -337,7 +322,8 @@ set_ports(struct twin *twin, const struct network_switch *sw)
             .config = port ? wanted_config(port) : desc->config,
         };
 
-        mod.mask = mod.config ^ desc->config;
+        mod.mask = ((mod.config ^ desc->config)
+                    & (has_controller ? OFPUTIL_PC_PORT_DOWN : UINT32_MAX));
         attendre_client_send(copy.client, ofputil_encode_port_mod(
                                  &mod, copy.client->protocol));
     }
@@ -368,7 +354,7 @@ twin_create(const struct network *network,
         name_ports(twin, network->switches[i]);
     }
 
-    twin->sandbox = sandbox_create(settings->niceness);
+    twin->sandbox = sandbox_create();
     open_database(twin);
     write_network(twin);
     for (size_t i = 0; i < network->n_switches; i++) {
@@ -407,6 +393,27 @@ twin_update_ports(struct twin *twin, const struct network_switch *sw)
     }
     commit(twin, txn, ovsrec_open_vswitch_first(twin->idl));
     set_ports(twin, sw);
+}
+
+/* A bridge that loses its last controller empties its tables, so it is given
+ * one that is never there. */
+void
+twin_set_controller(struct twin *twin, const char *target)
+{
+    const struct ovsrec_bridge *bridge;
+    int64_t max_backoff_ms = 1000;
+    struct ovsdb_idl_txn *txn;
+
+    ovsdb_idl_run(twin->idl);
+    txn = ovsdb_idl_txn_create(twin->idl);
+    OVSREC_BRIDGE_FOR_EACH (bridge, twin->idl) {
+        struct ovsrec_controller *row = ovsrec_controller_insert(txn);
+
+        ovsrec_controller_set_target(row, target ? target : "unix:nobody");
+        ovsrec_controller_set_max_backoff(row, &max_backoff_ms, 1);
+        ovsrec_bridge_set_controller(bridge, &row, 1);
+    }
+    commit(twin, txn, ovsrec_open_vswitch_first(twin->idl));
 }
 
 char *

@@ -26,21 +26,22 @@
 
 #include "network.h"
 
-struct smap;
+struct ovsrec_bridge;
 struct twin;
 
-/* Lets the user of a twin connect a port to something.  It may add to the
- * 'options' of the port's interface, and returns its type. */
-typedef const char *twin_wire_func(const struct twin *,
-                                   const struct network_switch *,
-                                   const struct network_port *,
-                                   struct smap *options, void *aux);
+/* Lets the user of a twin connect the ports to something, or change other
+ * settings.  It is called in each transaction that writes the ports.  The
+ * interface of the local port is the one without an 'ofport_request'. */
+typedef void twin_configure_func(const struct twin *,
+                                 const struct network_switch *,
+                                 const struct ovsrec_bridge *);
 
 struct twin_settings {
-    twin_wire_func *wire;       /* If null, the ports lead nowhere. */
-    void *aux;
-    const char *controller;     /* May be null. */
-    int niceness;
+    twin_configure_func *configure; /* If null, the ports lead nowhere. */
+
+    /* If true, the ports only go up and down with the real ones, since their
+     * other settings are for the twin's controller to make. */
+    bool has_controller;
 };
 
 /* The bridges have empty tables, and ports that are set as the real ones. */
@@ -50,6 +51,10 @@ void twin_destroy(struct twin *);
 
 /* Brings the ports of a bridge in line with its switch's, after a change. */
 void twin_update_ports(struct twin *, const struct network_switch *);
+
+/* Connects every bridge to 'target', or with NULL to nothing.  The entries
+ * stay, except at the first call. */
+void twin_set_controller(struct twin *, const char *target);
 
 /* A folder for the twin's sockets. */
 const char *twin_folder(const struct twin *);
