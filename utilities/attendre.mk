@@ -76,6 +76,35 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/measure/subject.h \
 	utilities/attendre/reroute.c \
 	utilities/attendre/reroute.h \
+	utilities/attendre/shadow/capture.c \
+	utilities/attendre/shadow/capture.h \
+	utilities/attendre/shadow/control.c \
+	utilities/attendre/shadow/control.h \
+	utilities/attendre/shadow/copies.c \
+	utilities/attendre/shadow/copies.h \
+	utilities/attendre/shadow/fingerprint.c \
+	utilities/attendre/shadow/fingerprint.h \
+	utilities/attendre/shadow/handover.c \
+	utilities/attendre/shadow/handover.h \
+	utilities/attendre/shadow/journey.c \
+	utilities/attendre/shadow/journey.h \
+	utilities/attendre/shadow/place.h \
+	utilities/attendre/shadow/policy.c \
+	utilities/attendre/shadow/policy.h \
+	utilities/attendre/shadow/production.c \
+	utilities/attendre/shadow/production.h \
+	utilities/attendre/shadow/promote.c \
+	utilities/attendre/shadow/promote.h \
+	utilities/attendre/shadow/report.c \
+	utilities/attendre/shadow/report.h \
+	utilities/attendre/shadow/selector.c \
+	utilities/attendre/shadow/selector.h \
+	utilities/attendre/shadow/shadow.c \
+	utilities/attendre/shadow/shadow.h \
+	utilities/attendre/shadow/verdicts.c \
+	utilities/attendre/shadow/verdicts.h \
+	utilities/attendre/shadow/wires.c \
+	utilities/attendre/shadow/wires.h \
 	utilities/attendre/strip.c \
 	utilities/attendre/strip.h \
 	utilities/attendre/tool/database.c \

@@ -34,6 +34,8 @@
 #include "openvswitch/vconn.h"
 #include "openvswitch/vlog.h"
 #include "reroute.h"
+#include "shadow/promote.h"
+#include "shadow/shadow.h"
 #include "sset.h"
 #include "stream-ssl.h"
 #include "strip.h"
@@ -63,6 +65,9 @@ usage(void)
            "  measure-priority SWITCH WIRES   see if priorities always hold\n"
            "  measure-all SWITCH WIRES      do all five, and write a report\n"
            "  compare SWITCH SWITCH         find where two switches differ\n"
+           "  shadow SWITCH...              try a controller on live traffic\n"
+           "  promote SLICE [CONTROLLER]    give a slice to its shadow\n"
+           "  demote SLICE                  take it back\n"
            "  strip-actions SWITCH...       remove Attendre's actions\n"
            "  verify APPLICATION PROTOCOL HOPS PACKETS [OPTION]...\n"
            "                                model-check; see verify --help\n"
@@ -95,6 +100,15 @@ usage(void)
            "  --replay=FILE           run only the cases in it\n"
            "  --accept=FILE           do not report the cases in it\n"
            "  --force                 compare switches that are in use\n"
+           "  --controller=TARGET     the controller that shadow tries\n"
+           "  --slice=MATCH           the packets that it gets (all)\n"
+           "  --policy=FILE           which differences matter\n"
+           "  --duration=SECONDS      how long to compare (until a signal)\n"
+           "  --warm-up=SECONDS       before comparing (5)\n"
+           "  --patience=MS           for a packet to come out (1000)\n"
+           "  --measure               feed every switch, compare nothing\n"
+           "  --linger                keep the twin afterward, for trace\n"
+           "  --proxy=SOCKET          the proxy of promote and demote\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
     exit(EXIT_SUCCESS);
@@ -118,6 +132,7 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
     static const struct tool_option *const tables[] = {
         tool_options, check_options, reroute_options, commit_options,
         measure_options, compare_options, network_options,
+        shadow_options, promote_options,
     };
     static const struct option standard[] = {
         {"help", no_argument, NULL, 'h'},
@@ -214,6 +229,9 @@ main(int argc, char *argv[])
         { "measure-priority", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
         { "measure-all", WIRED_SWITCH, 4, 4, tool_measure, OVS_RW },
         { "compare", "SWITCH SWITCH", 2, 2, tool_compare, OVS_RW },
+        { "shadow", "SWITCH...", 1, INT_MAX, tool_shadow, OVS_RW },
+        { "promote", "SLICE [CONTROLLER]", 1, 2, tool_promote, OVS_RW },
+        { "demote", "SLICE", 1, 1, tool_demote, OVS_RW },
         { "strip-actions", "SWITCH...", 1, INT_MAX, tool_strip_actions,
           OVS_RW },
         { NULL, NULL, 0, 0, NULL, OVS_RO },

@@ -78,10 +78,12 @@ read_database(struct database *database, int timeout)
         &ovsrec_bridge_col_datapath_id, &ovsrec_bridge_col_name,
         &ovsrec_bridge_col_other_config, &ovsrec_bridge_col_ports,
         &ovsrec_bridge_col_controller, &ovsrec_controller_col_target,
-        &ovsrec_port_col_interfaces,
+        &ovsrec_bridge_col_protocols, &ovsrec_port_col_interfaces,
+        &ovsrec_interface_col_admin_state, &ovsrec_interface_col_ifindex,
         &ovsrec_interface_col_link_state, &ovsrec_interface_col_name,
         &ovsrec_interface_col_ofport, &ovsrec_interface_col_options,
         &ovsrec_interface_col_other_config, &ovsrec_interface_col_status,
+        &ovsrec_interface_col_type,
     };
     struct ovsdb_idl *idl = ovsdb_idl_create(database->remote,
                                              &ovsrec_idl_class, false, false);
@@ -107,6 +109,43 @@ read_database(struct database *database, int timeout)
         poll_block();
     }
     return NULL;
+}
+
+bool
+database_run(void)
+{
+    bool has_changed = false;
+
+    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+        if (d->idl) {
+            unsigned int seqno = ovsdb_idl_get_seqno(d->idl);
+
+            ovsdb_idl_run(d->idl);
+            has_changed |= seqno != ovsdb_idl_get_seqno(d->idl);
+        }
+    }
+    return has_changed;
+}
+
+void
+database_wait(void)
+{
+    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+        if (d->idl) {
+            ovsdb_idl_wait(d->idl);
+        }
+    }
+}
+
+bool
+database_is_lost(void)
+{
+    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+        if (d->idl && !ovsdb_idl_is_alive(d->idl)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static const struct ovsrec_bridge *

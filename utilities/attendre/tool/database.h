@@ -19,9 +19,10 @@
 
 /* Reads the settings of switches from their databases.
  *
- * The rows stay valid until database_close().  This is for one thread, and
- * exits on errors. */
+ * The rows stay valid until database_run() or database_close().  This is for
+ * one thread, and exits on errors. */
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "openvswitch/types.h"
@@ -33,6 +34,11 @@ struct ovsrec_interface;
 /* Without any, the database of this machine is read. */
 void database_add(const char *remote);
 void database_close(void);
+
+/* Follows the databases that have been read.  Returns true at a change. */
+bool database_run(void);
+void database_wait(void);
+bool database_is_lost(void);
 
 /* Returns NULL if no database has the bridge.  Otherwise stores in '*vsctl'
  * the start of an ovs-vsctl command for that database. */

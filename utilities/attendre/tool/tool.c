@@ -60,7 +60,8 @@ parse_json(char *arg OVS_UNUSED)
 
 const struct tool_option tool_options[] = {
     { "timeout", required_argument, parse_timeout, NULL },
-    { "json", no_argument, parse_json, "compare, measure-*" },
+    { "json", no_argument, parse_json,
+      "compare, measure-*, shadow, promote, demote" },
     { NULL, 0, NULL, NULL },
 };
 
@@ -258,6 +259,13 @@ bool
 tool_is_interrupted(void)
 {
     return caught_signal != 0;
+}
+
+/* For a command whose ordinary end is a signal. */
+void
+tool_forget_signal(void)
+{
+    caught_signal = 0;
 }
 
 /* A shell stops its script only if the program dies of the signal. */

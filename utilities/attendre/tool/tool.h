@@ -73,6 +73,7 @@ struct attendre_client *tool_connect(const char *name);
 
 void tool_defer_signals(void (*notify)(void));
 bool tool_is_interrupted(void);
+void tool_forget_signal(void);
 OVS_NO_RETURN void tool_exit(int status);
 
 #endif /* tool/tool.h */

@@ -1,0 +1,541 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""The cases of shadow.at: shadow.py STOCK_SWITCH CASE [ARG]...
+
+Production runs on the stock switch.  Where only the twin's entries matter, the
+test adds them with ovs-ofctl, and its controller says nothing."""
+
+import json
+import os
+import re
+import signal
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import openflow as of
+from attendre.daemons import run
+from attendre_lab.linux import enlarge_packet_buffers
+from harness import ethernet, ipv4, vsctl
+from proxied import Controller
+from shadowed import (LINE, TRIANGLE, Host, Shadow, add_flows, add_veth,
+                      start_network, udp)
+
+CONTROLLER = "unix:../controller.sock"
+ALL = 0xfffffffc
+
+# From h1 to h3 by the long way round.
+TO_H3 = {1: ["actions=12"], 2: ["actions=13"], 3: ["actions=1"]}
+
+
+def install(switch, *tables):
+    """'switch' gives the name for a number."""
+    for n in 1, 2, 3:
+        add_flows(switch(n), *(("priority=1," if i == 0 else "") + entry
+                               for i, table in enumerate(tables)
+                               for entry in table.get(n, [])))
+
+
+def real(n):
+    return f"s{n}"
+
+
+def state_of_production():
+    """Returns all that production's controller or its operator can see."""
+    return [run("ovs-vsctl", "show"), run("ovs-vsctl", "list", "mirror"),
+            *(run("ovs-ofctl", *command, f"s{n}") for n in (1, 2, 3)
+              for command in (["show"], ["--no-stats", "dump-flows"]))]
+
+
+def by_port(report):
+    """Returns the level and kinds of each difference, by its tp_dst."""
+    return {int(re.search(r"tp_dst=(\d+)", d["packet"])[1]):
+            " ".join([d["level"], *d["kinds"]]) for d in report["differences"]}
+
+
+def n_packets(switch, match):
+    return sum(map(int, re.findall(r"n_packets=(\d+)", run(
+        "ovs-ofctl", "-OOpenFlow13", "dump-flows", switch, match))))
+
+
+# What production and the twin do apart from TO_H3, for each UDP port.
+PRODUCTION = {
+    1: ["udp,tp_dst=102,actions=drop", "udp,tp_dst=109,actions=drop",
+        "udp,tp_dst=108,actions=mod_nw_dst:10.9.9.9,mod_vlan_vid:5,12"],
+    2: ["udp,tp_dst=111,actions=drop"],
+}
+CHANGES = {
+    1: ["udp,tp_dst=104,actions=13", "udp,tp_dst=109,actions=12",
+        "udp,tp_dst=105,actions=dec_ttl,12",
+        "udp,tp_dst=108,actions=mod_vlan_vid:5,12",
+        "udp,tp_dst=110,actions=push_mpls:0x8847,12",
+        "udp,tp_dst=111,actions=drop",
+        "udp,tp_dst=112,actions=dec_ttl,mod_tp_src:8,12"],
+    2: ["udp,tp_dst=101,actions=drop", "udp,tp_dst=103,actions=1",
+        "udp,tp_dst=107,actions=1,13", "udp,tp_dst=109,actions=drop",
+        "udp,tp_dst=108,actions=mod_nw_dst:10.9.9.9,13"],
+    3: ["udp,tp_dst=106,actions=1,11", "mpls,actions=pop_mpls:0x800,1"],
+}
+PORTS = range(100, 113)
+
+
+def send_to_each_port(net, shadow):
+    """All the packets have the same payload and IP identification."""
+    install(real, TO_H3, PRODUCTION)
+    install(shadow.switch, TO_H3, CHANGES)
+    for port in PORTS:
+        net.hosts[1].send(udp(1, 3, port))
+    shadow.wait_for("packets", "compared", len(PORTS))
+
+
+def differences(net):
+    shadow = Shadow(net, CONTROLLER, "--json", probes=True)
+    send_to_each_port(net, shadow)
+    status, output = shadow.stop()
+    report = json.loads(output)
+    assert by_port(report) == {
+        101: "error dropped", 102: "error delivered", 103: "error exit",
+        104: "warning path", 105: "error headers", 106: "error path loop",
+        107: "info flood", 112: "error headers"}, report
+    assert status == 2 and not report["incomplete"], report
+    assert report["flows"] == {"same": 5, "accept": 0, "info": 1,
+                               "warning": 1, "error": 6}, report
+
+    sides = {port: [{key: d[side][key] for key in ("exits", "path")}
+                    for side in ("production", "shadow")]
+             for port, d in zip(by_port(report), report["differences"])}
+    usual = {"exits": [{"port": "s3:1", "changes": ""}],
+             "path": ["s1:12", "s2:13"]}
+    assert sides[104] == [usual, usual | {"path": ["s1:13"]}], sides
+    assert sides[105] == [usual, usual | {"exits": [
+        {"port": "s3:1", "changes": "nw_ttl=63"}]}], sides
+
+    # The hosts have got what production sent, and nothing else.
+    net.loop.poll()
+    assert not net.hosts[1].frames and not net.hosts[2].frames
+    assert sorted(frame[37] for frame in net.hosts[3].frames) == [
+        port for port in PORTS if port not in (102, 109, 111)]
+
+
+POLICY = """\
+# The first line that is about a difference decides.
+warning dropped    udp,tp_dst=101
+error   dropped
+error   delivered  switch=s2,s3
+accept  delivered, loop  in_port=s1-h1
+info    exit
+error   path  via=s2 udp,tp_dst=104
+accept  path
+accept  nw_ttl
+warning tp_src,flood
+"""
+
+
+def policy(net):
+    Path("policy").write_text(POLICY)
+    shadow = Shadow(net, CONTROLLER, "--policy=policy", "--json")
+    send_to_each_port(net, shadow)
+    status, output = shadow.stop()
+    report = json.loads(output)
+    assert by_port(report) == {
+        101: "warning dropped", 103: "info exit", 107: "warning flood",
+        112: "warning headers"}, report
+    assert report["flows"]["accept"] == 4 and status == 0, report
+
+
+def traces(net):
+    """The commands work as they are printed, also after a bounded run."""
+    shadow = Shadow(net, CONTROLLER, "--duration=2", "--linger")
+    install(real, TO_H3)
+    install(shadow.switch, TO_H3, {2: ["priority=2,actions=1"]})
+    plain = udp(1, 3, 9)
+    tagged = plain[:12] + b"\x81\x00\x00\x05" + plain[12:]
+    tcp = ethernet(6, 2, ipv4(6, 3, struct.pack("!HH8xH6x", 1, 2, 0x5012)))
+    for frame in plain, tagged, tcp:
+        net.hosts[1].send(frame)
+    shadow.wait_to_say("The twin stays")
+
+    commands = re.findall(r"ovs-attendre trace .*", shadow.out.read_text())
+    assert "dl_vlan=5" in commands[2], commands
+    for command, port in zip(commands, ["s3:1", "s2:1"] * 3, strict=True):
+        assert port in run("sh", "-c", command).splitlines()[-1], command
+    status, output = shadow.stop()
+    assert status == 2 and output.endswith(
+        "Packets: 3 copied, 3 fed, 0 dropped, 3 compared.\n"
+        "Flows: 0 same, 0 accept, 0 info, 0 warning, 3 error.\n"), output
+
+
+def flows(net):
+    """One packet does not make a flow differ, and many do."""
+    def send(port, ttls):
+        for i, ttl in enumerate(ttls):
+            frame = udp(1, 3, port, b"%d" % i)
+            net.deliver(1, ethernet(6, 2, ipv4(17, 3, frame[34:], ttl)), 3)
+
+    good, bad = 64, 9
+    shadow = Shadow(net, CONTROLLER, "--json")
+    install(real, TO_H3)
+    install(shadow.switch, TO_H3, {2: [f"ip,nw_ttl={bad},actions=drop"]})
+    send(1, [bad, bad, bad, good])
+    send(2, [good] * 9 + [bad])
+    send(3, [good, bad, bad])
+
+    # A flow that never pauses is reported while it goes on.
+    def is_reported():
+        send(4, [bad, good, good])
+        return 4 in by_port(shadow.summary())
+
+    net.loop.wait(is_reported, "the flow that goes on")
+    report = json.loads(shadow.stop()[1])
+    assert by_port(report) == {3: "error dropped", 4: "error dropped"}, report
+
+
+def slices(net):
+    """The packets outside a slice look like those in it, but for the port."""
+    shadows = [Shadow(net, CONTROLLER, "--json", *options) for options in (
+        ["--slice=udp,tp_dst=1", "--slice=udp,tp_dst=2"],
+        ["--slice=udp,tp_dst=2/2"], ["--slice=switch=s2,s3"])]
+    install(real, TO_H3, {2: ["udp,tp_dst=4,actions=1"]})
+    for shadow in shadows:
+        install(shadow.switch, TO_H3, {2: ["udp,tp_dst=3,actions=drop"]})
+    for port, dst in (1, 3), (2, 3), (3, 3), (4, 2):
+        net.deliver(1, udp(1, 3, port), dst)
+    for shadow in shadows[:2]:
+        shadow.wait_for("packets", "compared", 2)
+
+    results = [shadow.stop() for shadow in shadows]
+    reports = [json.loads(output) for _, output in results]
+    assert [r["packets"]["copied"] for r in reports] == [2, 2, 0], reports
+    assert [by_port(r) for r in reports] == [{}, {3: "error dropped"}, {}]
+    assert [status for status, _ in results] == [0, 2, 3], results
+
+
+def events(switch, kind):
+    return [message for message in switch.events if message[1] == kind]
+
+
+def view(net):
+    """The controller has switches like the real ones, all to itself."""
+    controller = net.loop
+    vsctl("set bridge s1 protocols=OpenFlow13,OpenFlow14 "
+          "other_config:attendre=true other_config:attendre-timeout=77 "
+          "-- set interface s1-s2 other_config:attendre-peer=true")
+    run("ovs-ofctl", "mod-port", "s2", "1", "no-flood")
+    install(real, TO_H3, {1: ["udp,tp_dst=9,actions=drop"]})
+    shadow = Shadow(net, CONTROLLER)
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+    s1, s2, s3 = (controller.switches[dpid] for dpid in (1, 2, 3))
+
+    def twin_vsctl(command):
+        return run("ovs-vsctl", f"--db=unix:{shadow.folder}/db.sock",
+                   *command.split()).split()
+
+    assert twin_vsctl(
+        "get bridge s1 protocols other_config:attendre-timeout -- get "
+        "interface s1-s2 ofport other_config:attendre-peer") == [
+            "[OpenFlow13,", "OpenFlow14]", '"77"', "12", '"true"']
+    assert "NO_FLOOD" not in run("ovs-ofctl", "show", shadow.switch(2))
+    assert not n_packets(shadow.switch(1), "")
+
+    # It gets a packet that production drops, and its entry counts it.
+    for switch in s1, s2:
+        switch.ask(of.flow_mod(of.OF13, {}, of.output(
+            of.OF13, of.CONTROLLER, of.WHOLE_PACKET)))
+    s1.ask(of.flow_mod(of.OF13, {"in_port": 1}, of.output(of.OF13, 12),
+                       priority=5, cookie=42, flags=1))
+    s1.barrier()
+    s2.barrier()
+    frame = udp(1, 3, 9, b"hello")
+    net.hosts[1].send(frame)
+    controller.wait(lambda: events(s2, of.PACKET_IN), "the packet-in")
+    packet_in = of.parse_packet_in(of.OF13, events(s2, of.PACKET_IN)[0][8:])
+    assert packet_in.frame == frame
+    assert packet_in.match[4:12] == struct.pack("!II", 0x80000004, 11)
+    assert s1.call(of.message(of.OF13, of.STATS_REQUEST[of.OF13], struct.pack(
+        "!HH4xI4x", 4, 0, 1)))[24:32] == struct.pack("!Q", 1)
+    controller.wait(lambda: n_packets(shadow.switch(1), "in_port=1") == 1,
+                    "the count")
+
+    s3.ask(of.flow_mod(of.OF13, {}, cookie=43, hard_timeout=1, flags=1))
+    controller.wait(lambda: events(s3, of.FLOW_REMOVED), "the expiry")
+    assert shadow.stop()[0] == 2
+
+
+def ports(net):
+    """Ports that go down, come and go, and a new link."""
+    controller = net.loop
+    shadow = Shadow(net, CONTROLLER, "--json", probes=True)
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+    s1 = controller.switches[1]
+    statuses, handle = [], s1.handle
+
+    def note(message):
+        if message[1] == of.PORT_STATUS:
+            reason, port, state = struct.unpack_from("!B7xI32xI", message, 8)
+            statuses.append((("add", "delete", "modify")[reason], port,
+                             "down" if state & 1 else "up"))
+        handle(message)
+
+    def expect(*status):
+        controller.wait(lambda: any(s[:len(status)] == status
+                                    for s in statuses), lambda: statuses)
+        statuses.clear()
+        shadow.summary()        # It answers when it is done with the change.
+
+    s1.handle = note
+    run("ip", "link", "set", "h1", "down")
+    expect("modify", 1, "down")
+    vsctl("del-port s1-h1")
+    expect("delete", 1)
+    net.loop.unwatch(net.hosts[1].sock)
+    net.add_host(4, 1, 4)
+    expect("add", 4)
+    add_veth("s1-s3", "s3-s1")
+    vsctl("add-port s1 s1-s3 -- set interface s1-s3 ofport_request=13 -- "
+          "add-port s3 s3-s1 -- set interface s3-s1 ofport_request=11")
+    expect("add", 13)
+
+    for switch in real, shadow.switch:
+        install(switch, {1: ["actions=13"], 3: ["actions=1"]})
+    net.deliver(4, udp(4, 3, 9), 3)
+    shadow.wait_for("packets", "compared", 1)
+    status, output = shadow.stop()
+    assert status == 0 and json.loads(output)["packets"]["copied"] == 1, output
+
+
+def other_ports(net):
+    """An internal port is seen from its other side, and a dummy not at all."""
+    vsctl("add-port s1 inner -- set interface inner type=tap ofport_request=5 "
+          "-- add-port s2 fake -- set interface fake type=dummy")
+    run("ip", "link", "set", "inner", "up")
+    net.hosts[5] = Host(net.loop, "inner")
+    shadow = Shadow(net, CONTROLLER, "--json")
+    for switch in real, shadow.switch:
+        install(switch, {1: ["in_port=5,actions=1", "in_port=1,actions=5"]})
+    net.deliver(5, udp(5, 1, 9), 1)
+    net.deliver(1, udp(1, 5, 9), 5)
+    shadow.wait_for("packets", "compared", 2)
+    status, output = shadow.stop()
+    assert status == 3 and json.loads(output)["flows"]["same"] == 2, output
+    assert "port fake is not a Linux interface" in shadow.err.read_text()
+
+
+def measure(net):
+    """Each switch counts what production brings it, and forwards nothing."""
+    install(real, TO_H3, {2: ["udp,tp_dst=2,actions=1"]})
+    shadow = Shadow(net, CONTROLLER, "--measure")
+    install(shadow.switch, {1: ["udp,actions=12"], 2: ["udp,actions=drop"],
+                            3: ["udp,actions=drop"]})
+    for port, dst in (1, 3), (1, 3), (2, 2):
+        net.deliver(1, udp(1, 3, port), dst)
+    shadow.wait_for("packets", "fed", 8)
+    net.loop.wait(lambda: [n_packets(shadow.switch(n), "udp")
+                           for n in (1, 2, 3)] == [3, 3, 2], "the counts")
+    assert shadow.stop() == (
+        0, "Packets: 8 copied, 8 fed, 0 dropped, 0 compared.\n")
+
+
+def equal(net):
+    """Two learning switches, of which only production's knows the hosts."""
+    def converse(port, *pairs):
+        for a, b in pairs:
+            for src, dst in (a, b), (b, a):
+                frame = udp(src, dst, port + a, b"%d" % b)
+                net.hosts[src].send(frame)
+                net.loop.wait(lambda: frame in net.hosts[dst].frames, frame)
+
+    for name in "old", "new":
+        net.spawn(name, "ovs-testcontroller", f"punix:{name}.sock")
+        net.wait_until(name, Path(f"{name}.sock").exists)
+    for switch in net.switches:
+        vsctl(f"set-controller {switch} unix:old.sock")
+    net.wait_until("the controller", lambda: all(
+        "CONTROLLER" in run("ovs-ofctl", "dump-flows", switch)
+        for switch in net.switches))
+    converse(0, (1, 3))
+
+    shadow = Shadow(net, "unix:new.sock", "--json", "--patience=2000")
+    net.wait_until("the other", lambda: all(
+        "CONTROLLER" in run("ovs-ofctl", "dump-flows", shadow.switch(n))
+        for n in (1, 2, 3)))
+    for port in range(10, 300, 10):
+        converse(port, (1, 3), (2, 1), (3, 2))
+    shadow.wait_for("packets", "compared", 29 * 6)
+    status, output = shadow.stop()
+    report = json.loads(output)
+    assert status == 0 and not report["flows"]["warning"], report
+    assert report["flows"]["same"] > 160, report
+
+
+def answers(net):
+    """A slow twin gets no answer before it has delivered the question."""
+    controller = net.loop
+    install(real, {1: ["in_port=1,actions=12", "in_port=12,actions=1"],
+                   2: ["in_port=1,actions=11", "in_port=11,actions=1"]})
+    shadow = Shadow(net, CONTROLLER, "--patience=20000")
+    install(shadow.switch, {1: ["actions=controller"], 2: ["actions=1"]})
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+    s1 = controller.switches[1]
+    net.deliver(1, udp(1, 2, 9), 2)
+    net.deliver(2, udp(2, 1, 9), 1)
+    shadow.wait_for("packets", "copied", 2)
+    controller.wait(lambda: events(s1, of.PACKET_IN), "the question")
+    assert shadow.summary()["packets"]["fed"] == 1
+
+    s1.ask(of.packet_out(of.OF13, 1, of.output(of.OF13, 12),
+                         of.PacketIn(of.NO_BUFFER, udp(1, 2, 9))))
+    controller.wait(lambda: n_packets(shadow.switch(2), "") == 2, "the answer")
+
+
+def is_running(pid):
+    try:
+        return " Z " not in Path(f"/proc/{pid}/stat").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+def ends(net):
+    """However it ends, it leaves nothing, and leaves the others alone."""
+    install(real, TO_H3)
+    before = state_of_production()
+    live, killed, cut_short, bereft = (
+        Shadow(net, CONTROLLER, *options)
+        for options in ([], [], ["--duration=1000"], []))
+    assert state_of_production() == before
+    twin = killed.children()
+    assert os.getpriority(os.PRIO_PROCESS, twin["ovs-vswitchd"]) >= 10
+
+    killed.process.kill()
+    killed.wait()
+    net.deliver(1, udp(1, 3, 9), 3)
+    net.loop.wait(lambda: not any(map(is_running, twin.values()))
+                  and not os.path.exists(killed.folder), "its twin to go")
+    assert os.path.exists(killed.control)
+
+    assert cut_short.stop()[0] == -signal.SIGTERM
+    os.kill(bereft.children()["ovs-vswitchd"], signal.SIGKILL)
+    assert "Incomplete: the twin has died." in bereft.wait()[1]
+
+    assert Shadow(net, CONTROLLER, "--duration=1", probes=True).wait()[0] == 3
+    assert [str(path.absolute()) for path in Path().glob("ovs-attendre*")] == [
+        live.control]
+    assert live.summary()["packets"]["copied"] == 1
+    run("ovs-appctl", "-t", live.control, "exit")
+    assert live.wait()[0] == 2
+    assert not [*Path().glob("ovs-attendre*"), *Path().glob("attendre-twin*")]
+    assert state_of_production() == before
+
+
+def pump(net, first, n):
+    """Sends 'n' numbered packets from h1 to h3, with few enough under way for
+    the switch's sockets.  Each must arrive once, and in its turn."""
+    source, sink = net.hosts[1].sock, net.hosts[3].sock
+    heads = [udp(1, 3, port, bytes(8))[:-8] for port in range(100)]
+    sink.settimeout(30)
+    for start in range(first, first + n, 100):
+        frames = [head + (start + i).to_bytes(8, "big")
+                  for i, head in enumerate(heads)]
+        for frame in frames:
+            source.send(frame)
+        for frame in frames:
+            assert sink.recv(100) == frame, start
+        net.loop.poll()
+    return first + n
+
+
+def hostile(net, n):
+    """The shadow floods in a loop, and then each part of it hangs."""
+    n = int(n) // 500 * 100
+    controller = net.loop
+    if n > 100000:
+        enlarge_packet_buffers(net.pid("ovs-vswitchd"))
+    install(real, {1: ["actions=13"], 3: ["actions=1"]})
+    before = state_of_production()
+    shadow = Shadow(net, CONTROLLER, "--json")
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+    for switch in controller.switches.values():
+        everywhere = of.output(of.OF13, ALL)
+        switch.ask(of.flow_mod(of.OF13, {}, everywhere + of.output(
+            of.OF13, of.CONTROLLER, 64)))
+        switch.ask(of.packet_out(of.OF13, of.CONTROLLER, everywhere,
+                                 of.PacketIn(of.NO_BUFFER, udp(9, 3, 9))))
+        switch.barrier()
+
+    # Even the controller's own packet stops going round.
+    shadow.wait_for("packets", "cut", 1)
+    sent = pump(net, 0, n)
+    for switch in controller.switches.values():
+        controller.unwatch(switch.sock)
+    sent = pump(net, sent, n)
+    for pid in shadow.children()["ovs-vswitchd"], shadow.process.pid:
+        os.kill(pid, signal.SIGSTOP)
+        sent = pump(net, sent, n)
+        os.kill(pid, signal.SIGCONT)
+
+    # Each packet is one frame at h1, and two as it leaves s1 and s3.
+    def is_counted():
+        counts = shadow.summary()["packets"]
+        return 0 <= sent - counts["copied"] <= counts["missed"]
+
+    controller.wait(is_counted, lambda: shadow.summary()["packets"])
+    summary = shadow.summary()
+    counts = summary["packets"]
+    assert 0 <= counts["copied"] - counts["fed"] - counts["dropped"] <= 8192
+    assert counts["dropped"] and summary["incomplete"], counts
+    status = Path(f"/proc/{shadow.process.pid}/status").read_text()
+    print(counts, re.search("VmHWM.*", status)[0])
+
+    shadow.process.kill()
+    pump(net, sent, n)
+    assert not any(host.frames for host in net.hosts.values())
+    assert state_of_production() == before
+
+
+def refusals(net):
+    def refuses(message, *arguments):
+        done = subprocess.run(["ovs-attendre", *arguments], text=True,
+                              capture_output=True, timeout=60)
+        assert done.returncode == 1 and message in done.stderr, done
+
+    shadow = ["shadow", f"--controller={CONTROLLER}", "--topology=links.dot",
+              "--duration=1", "--warm-up=0", "s1", "s2", "s3"]
+    refuses("shadow needs --controller", "shadow", "s1")
+    refuses("must be tcp:", *shadow, "--controller=ptcp:6653")
+    refuses("has not taken the twin's", *shadow, "--controller=unix:nothing")
+    refuses("lacks its prerequisite", *shadow, "--slice=tp_dst=9")
+    refuses("only in_port and headers", *shadow, "--slice=reg0=1")
+    refuses("s9 is none of the switches", *shadow, "--slice=switch=s9 udp")
+    for line, message in [
+            ("allow path", '"allow" is not accept'),
+            ("accept", '"" is not dropped'),
+            ("accept paths", '"paths" is not dropped'),
+            ("accept path,", '"" is not dropped'),
+            ("accept path via=", "the list of switches is empty"),
+            ("accept path udp,port=9", "unknown keyword port")]:
+        Path("policy").write_text(f"accept any udp\n{line}\n")
+        refuses(f"policy:2: {message}", *shadow, "--policy=policy")
+    refuses("no proxy has", "demote", "web")
+    refuses("no shadow is running", "promote", "web", "--proxy=nothing")
+    vsctl("set-controller s2 tcp:127.0.0.1")
+    refuses("is the controller of s2", *shadow,
+            "--controller=tcp:127.0.0.1:6653")
+
+
+if __name__ == "__main__":
+    case = globals()[sys.argv[2]]
+    links = LINE if case in (equal, ports) else TRIANGLE
+    with start_network(links, Controller(of.OF13), sys.argv[1]) as network:
+        case(network, *sys.argv[3:])

@@ -1,0 +1,65 @@
+/*
+ * Copyright (c) 2026 The Attendre Authors.
+ *
+ * Licensed under the Apache License, Version 2.0 (the "License");
+ * you may not use this file except in compliance with the License.
+ * You may obtain a copy of the License at:
+ *
+ *     http://www.apache.org/licenses/LICENSE-2.0
+ *
+ * Unless required by applicable law or agreed to in writing, software
+ * distributed under the License is distributed on an "AS IS" BASIS,
+ * WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+ * See the License for the specific language governing permissions and
+ * limitations under the License.
+ */
+
+#ifndef ATTENDRE_CAPTURE_H
+#define ATTENDRE_CAPTURE_H 1
+
+/* Takes copies of what enters and leaves the real ports.
+ *
+ * It does so as tcpdump does, with a packet socket on the ports' Linux
+ * interfaces, because every means that a bridge offers would disturb it.  An
+ * entry changes its tables.  A mirror needs a port, which its controller sees
+ * and its floods reach.  Sampling shares a queue with its table misses.
+ *
+ * The kernel puts the copies in a ring, and counts those that do not fit.  It
+ * never waits for the reader, and cleans up when that dies.  There is one ring
+ * for all ports, so a packet is seen to enter before it is seen to leave.
+ *
+ * Whoever creates a capture owns it.  This is for one thread, and exits on
+ * errors. */
+
+#include "place.h"
+
+struct dp_packet;
+
+struct capture_port {
+    struct place place;
+    int ifindex;
+    bool is_edge;               /* Only then is what enters of interest. */
+    bool is_internal;           /* What Linux sends on it enters the bridge. */
+};
+
+enum capture_event {
+    CAPTURE_ENTERS,
+    CAPTURE_LEAVES,
+};
+
+/* The packet lasts until this returns. */
+typedef void capture_func(enum capture_event, struct place, struct dp_packet *,
+                          void *aux);
+
+struct capture *capture_create(void);
+void capture_destroy(struct capture *);
+
+void capture_set_ports(struct capture *, const struct capture_port[],
+                       size_t n);
+
+/* Hands over all that has been captured, and returns how many frames were
+ * missed among those. */
+uint64_t capture_run(struct capture *, capture_func *, void *aux);
+void capture_wait(const struct capture *);
+
+#endif /* shadow/capture.h */
