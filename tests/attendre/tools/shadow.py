@@ -271,7 +271,7 @@ def view(net):
 
     s3.ask(of.flow_mod(of.OF13, {}, cookie=43, hard_timeout=1, flags=1))
     controller.wait(lambda: events(s3, of.FLOW_REMOVED), "the expiry")
-    assert shadow.stop()[0] == 2
+    assert shadow.stop()[0] == 0
 
 
 def ports(net):
@@ -296,11 +296,11 @@ def ports(net):
         shadow.summary()        # It answers when it is done with the change.
 
     s1.handle = note
+    net.loop.unwatch(net.hosts[1].sock)
     run("ip", "link", "set", "h1", "down")
     expect("modify", 1, "down")
     vsctl("del-port s1-h1")
     expect("delete", 1)
-    net.loop.unwatch(net.hosts[1].sock)
     net.add_host(4, 1, 4)
     expect("add", 4)
     add_veth("s1-s3", "s3-s1")

@@ -347,6 +347,7 @@ struct search {
     const struct flow *headers;
     struct record *best;
     int best_rate;
+    struct record *rival;       /* Another that is as likely. */
 };
 
 /* Of two that are as likely, the later wins, since a host may have sent the
@@ -365,13 +366,14 @@ consider(struct search *search, struct record *record)
     if (!best || rate > search->best_rate) {
         search->best = record;
         search->best_rate = rate;
+        search->rival = NULL;
     } else if (rate == search->best_rate) {
         struct record *earlier = record->serial < best->serial ? record : best;
 
         search->best = earlier == record ? best : record;
         if (!are_alike(best->journey, record->journey)
             && !journey_is_delivered(earlier->journey, search->side)) {
-            best->is_doubtful = record->is_doubtful = true;
+            search->rival = earlier;
         }
     }
 }
@@ -396,6 +398,9 @@ find_record(struct copies *c, enum side side, const struct flow *headers,
             && is_stranger(c, print.content)) {
             search.best->is_doubtful = true;
         }
+    }
+    if (search.rival) {
+        search.best->is_doubtful = search.rival->is_doubtful = true;
     }
     return search.best;
 }

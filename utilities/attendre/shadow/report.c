@@ -23,6 +23,7 @@
 #include "copies.h"
 #include "dp-packet.h"
 #include "lib/attendre/control/client.h"
+#include "lib/attendre/control/lines.h"
 #include "lib/attendre/upstream/compat.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
@@ -135,12 +136,15 @@ static char *
 format_packet(const struct miniflow *headers)
 {
     char *text = format_headers(headers);
-    struct flow flow;
-    char *error = parse_ofp_exact_flow(&flow, NULL, NULL, text, NULL);
+    struct ofputil_flow_mod fm;
+    char *error = attendre_parse_flow_mod(text, OFPFC_DELETE, &fm);
 
-    if (error) {
+    if (!error) {
+        attendre_flow_mod_uninit(&fm);
+    } else {
         struct ds hex = DS_EMPTY_INITIALIZER;
         struct dp_packet packet;
+        struct flow flow;
 
         miniflow_expand(headers, &flow);
         dp_packet_init(&packet, 0);
