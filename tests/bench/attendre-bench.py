@@ -34,6 +34,7 @@ import bench_meter  # noqa: E402
 import bench_proxy  # noqa: E402
 import bench_report  # noqa: E402
 import bench_setup_rate  # noqa: E402
+import bench_shadow  # noqa: E402
 import bench_tcp  # noqa: E402
 import bench_throughput  # noqa: E402
 import bench_updates  # noqa: E402
@@ -52,6 +53,7 @@ EXPERIMENTS = {
     "barriers": bench_updates.plan_barriers,
     "reroute": bench_updates.plan_reroute,
     "proxy": bench_proxy.plan,
+    "shadow": bench_shadow.plan,
 }
 
 Scale = namedtuple("Scale", """n_runs n_long_runs seconds long_seconds

@@ -20,6 +20,7 @@ import bench_formulae
 import bench_plots
 import bench_proxy
 import bench_setup_rate
+import bench_shadow
 import bench_tcp
 import bench_updates
 from attendre_lab.controllers import MODES
@@ -276,16 +277,16 @@ def reroute_table(results):
          "Mean peak of entries"], map(row, bench_updates.STRATEGIES))
 
 
-def proxy_table(results):
+def figures_table(heading, figures, results):
     rows = []
     for case in results.cases:
-        for metric, (title, bound, target) in bench_proxy.FIGURES.items():
+        for metric, (title, bound, target) in figures.items():
             if runs := results.by_run(case, "attendre", metric):
                 is_met = bound and bound[0](statistics.median(runs), target)
                 rows.append((case, title, spread(runs),
                              f"{bound[1]} {target}: {verdict(is_met)}"
                              if bound else ""))
-    return table("The proxy", ["Case", "Figure", "Value", "Target"], rows)
+    return table(heading, ["Case", "Figure", "Value", "Target"], rows)
 
 
 def write(directory):
@@ -305,7 +306,10 @@ def write(directory):
     text += meter_table(Results(directory, "meter"))
     text += barrier_table(Results(directory, "barriers"))
     text += reroute_table(Results(directory, "reroute"))
-    text += proxy_table(Results(directory, "proxy"))
+    text += figures_table("A shadow", bench_shadow.FIGURES,
+                          Results(directory, "shadow"))
+    text += figures_table("The proxy", bench_proxy.FIGURES,
+                          Results(directory, "proxy"))
     (directory / "report.md").write_text(text)
 
     bench_plots.throughput(directory, Results(directory, "throughput"))

@@ -1,0 +1,118 @@
+# Copyright (c) 2026 The Attendre Authors.
+#
+# Licensed under the Apache License, Version 2.0 (the "License");
+# you may not use this file except in compliance with the License.
+# You may obtain a copy of the License at:
+#
+#     http://www.apache.org/licenses/LICENSE-2.0
+#
+# Unless required by applicable law or agreed to in writing, software
+# distributed under the License is distributed on an "AS IS" BASIS,
+# WITHOUT WARRANTIES OR CONDITIONS OF ANY KIND, either express or implied.
+# See the License for the specific language governing permissions and
+# limitations under the License.
+
+"""What ovs-attendre shadow costs production, and how much its twin takes.
+
+Packets go round through two switches and a veth between their edge ports, so
+the switches are always busy, and nothing else has to send or receive."""
+
+import os
+import signal
+import time
+from contextlib import chdir
+from functools import partial
+from pathlib import Path
+
+from bench_lab import Failure, alternate, spare_core
+from bench_results import AT_LEAST
+from shadowed import (Host, Shadow, add_flows, add_port, add_veth,
+                      start_network, udp)
+
+FIGURES = {
+    "kpps": ("Production's packets, thousands/s", None, None),
+    "ratio": ("Production's rate, against no shadow", AT_LEAST, 0.7),
+    "fed": ("Copies that the twin takes each second", None, None),
+    "memory-mb": ("Peak memory, without the twin (MB)", None, None),
+}
+N_PACKETS = 100
+FORWARD = "actions=12", "actions=1"
+CASES = {
+    "it forwards": FORWARD,
+    "it floods and loops": ("actions=all,in_port,controller",) * 2,
+    "it is stuck": FORWARD,
+}
+
+
+def n_sent():
+    for line in Path("/proc/thread-self/net/dev").read_text().splitlines():
+        name, _, counters = line.partition(":")
+        if name.strip() == "last":
+            return int(counters.split()[9])
+
+
+def rate(count, seconds):
+    first, start = count(), time.monotonic()
+    time.sleep(seconds)
+    return (count() - first) / (time.monotonic() - start)
+
+
+def start_traffic(net, core):
+    net.add_switch(1)
+    net.add_switch(2)
+    net.add_link(1, 2)
+    Path("links.dot").write_text("graph { s1:12 -- s2:11 }")
+    add_veth("first", "last")
+    add_port(1, 1, "first")
+    add_port(2, 1, "last")
+    for switch, entry in zip(net.switches, FORWARD):
+        add_flows(switch, entry)
+    os.sched_setaffinity(net.pid("ovs-vswitchd"), {core})
+
+    host = Host(net.loop, "last")
+    net.loop.unwatch(host.sock)
+    with host.sock:
+        for port in range(N_PACKETS):
+            host.send(udp(1, 2, port, bytes(18)))
+
+
+def measure_case(net, case, seconds):
+    before = rate(n_sent, seconds)
+    shadow = Shadow(net, "unix:controller.sock")
+    for n, entry in enumerate(CASES[case], 1):
+        add_flows(shadow.switch(n), entry)
+    shadow.wait_for("packets", "dropped", 1)
+    if case == "it is stuck":
+        shadow.process.send_signal(signal.SIGSTOP)
+        rate(n_sent, seconds)           # Its ring fills.
+    during = rate(n_sent, seconds)
+    if case == "it forwards":
+        yield "fed", rate(lambda: shadow.summary()["packets"]["fed"], seconds)
+    status = Path(f"/proc/{shadow.process.pid}/status").read_text()
+    yield "memory-mb", int(status.split("VmHWM:")[1].split()[0]) / 1000
+
+    shadow.process.kill()
+    shadow.wait()
+    net.wait_until("its end", lambda: not os.path.exists(shadow.folder))
+    after = rate(n_sent, seconds)
+    if not before or not after:
+        raise Failure("the packets have stopped going round")
+    yield "kpps", during / 1000
+    yield "ratio", 2 * during / (before + after)
+
+
+def measure(scale, lab):
+    with (spare_core() as core, chdir(lab.new_directory().parent),
+          start_network([]) as net):
+        net.spawn("controller", "ovs-testcontroller", "--mute",
+                  "punix:controller.sock")
+        start_traffic(net, core)
+        yield "no shadow", "kpps", rate(n_sent, scale.seconds) / 1000
+        for case in CASES:
+            lab.progress(case)
+            for metric, value in measure_case(net, case, scale.seconds):
+                yield case, metric, value
+
+
+def plan(scale):
+    return alternate(scale.n_runs, partial(measure, scale), ["attendre"])
