@@ -31,11 +31,12 @@ from attendre.daemons import run
 from attendre_lab.linux import enlarge_packet_buffers
 from harness import ethernet, ipv4, vsctl
 from proxied import Controller
-from shadowed import (LINE, TRIANGLE, Host, Shadow, add_flows, add_veth,
-                      start_network, udp)
+from shadowed import (LINE, SOL_PACKET, TRIANGLE, Host, Shadow, add_flows,
+                      add_veth, start_network, udp)
 
 CONTROLLER = "unix:../controller.sock"
 ALL = 0xfffffffc
+PACKET_VNET_HDR = 15
 
 # From h1 to h3 by the long way round.
 TO_H3 = {1: ["actions=12"], 2: ["actions=13"], 3: ["actions=1"]}
@@ -274,6 +275,33 @@ def view(net):
     assert shadow.stop()[0] == 0
 
 
+def checksum(data):
+    return -sum(struct.unpack(f"!{len(data) // 2}H", data)) % 0xffff
+
+
+def offloads(net):
+    """A host leaves it to a device to sum and to cut up a large segment."""
+    controller = net.loop
+    shadow = Shadow(net, CONTROLLER)
+    install(shadow.switch, {1: ["actions=12"], 2: ["actions=controller"]})
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+
+    def compose(total):
+        return ethernet(6, 2, ipv4(6, 3, struct.pack(
+            "!HH8xHHH2x", 1, 2, 0x5010, 9, total) + payload))
+
+    payload = bytes(range(200)) * 100
+    pseudo = struct.pack("!IIHH", 0x0a000001, 3, 6, 20 + len(payload))
+    net.hosts[1].sock.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
+    net.hosts[1].send(struct.pack("=BBHHHH", 1, 1, 54, 1000, 34, 16)
+                      + compose(0xffff - checksum(pseudo)))
+
+    s2 = controller.switches[2]
+    controller.wait(lambda: events(s2, of.PACKET_IN), "the packet-in")
+    assert (of.parse_packet_in(of.OF13, events(s2, of.PACKET_IN)[0][8:]).frame
+            == compose(checksum(pseudo + compose(0)[34:])))
+
+
 def ports(net):
     """Ports that go down, come and go, and a new link."""
     controller = net.loop
@@ -400,6 +428,51 @@ def answers(net):
     controller.wait(lambda: n_packets(shadow.switch(2), "") == 2, "the answer")
 
 
+def commands(net):
+    """A packet that crosses a link inside a command has taken that link."""
+    shadow = Shadow(net, CONTROLLER, "--json")
+    run("ovs-vsctl", f"--db=unix:{shadow.folder}/db.sock", *(
+        "set bridge s1 other_config:attendre=true -- "
+        "set bridge s2 other_config:attendre=true -- "
+        "set interface s1-s2 other_config:attendre-peer=true -- "
+        "set interface s2-s1 other_config:attendre-peer=true").split())
+    install(real, TO_H3)
+    install(shadow.switch, TO_H3, {
+        1: ["udp,actions=encap(attendre(version=1,size=1,match(udp))),12"],
+        2: ["udp,actions=message_set(version=1,size=1),13"]})
+    net.deliver(1, udp(1, 3, 9), 3)
+    shadow.wait_for("flows", "same", 1)
+    assert "commands-received: 1" in run(
+        "ovs-appctl", "-t", f"{shadow.folder}/ovs-vswitchd.ctl",
+        "attendre/show", "s2")
+    status, output = shadow.stop()
+    assert status == 0 and json.loads(output)["flows"]["same"] == 1, output
+
+
+def faltering(net):
+    """A twin that is late, or loses frames, has not dropped them."""
+    install(real, TO_H3)
+    shadow, clock = (Shadow(net, CONTROLLER, "--json", f"--patience={ms}")
+                     for ms in (500, 1000))
+    install(shadow.switch, TO_H3)
+    twin = shadow.children()["ovs-vswitchd"]
+    os.kill(twin, signal.SIGSTOP)
+    net.deliver(1, udp(1, 3, 9), 3)
+    clock.wait_for("packets", "compared", 1)
+    os.kill(twin, signal.SIGCONT)
+    shadow.wait_for("packets", "compared", 1)
+    assert clock.stop()[0] == 2
+
+    # A dummy port queues 100 frames.
+    install(shadow.switch, TO_H3, {3: ["udp,actions=" + "1," * 301]})
+    net.deliver(1, udp(1, 3, 10), 3)
+    shadow.wait_for("packets", "lost", 201)
+    status, output = shadow.stop()
+    report = json.loads(output)
+    assert status == 3 and report["packets"]["lost"] == 201, report
+    assert report["packets"]["compared"] == report["flows"]["same"] == 1
+
+
 def is_running(pid):
     try:
         return " Z " not in Path(f"/proc/{pid}/stat").read_text()
@@ -437,6 +510,10 @@ def ends(net):
     assert live.wait()[0] == 2
     assert not [*Path().glob("ovs-attendre*"), *Path().glob("attendre-twin*")]
     assert state_of_production() == before
+
+    orphan = Shadow(net, CONTROLLER)
+    vsctl("del-br s2")
+    assert "the connection to s2 has ended" in orphan.wait()[1]
 
 
 def pump(net, first, n):

@@ -103,14 +103,10 @@ transact(struct jsonrpc *rpc, const char *const words[], int timeout,
 static char *
 copy_text(const struct json *json)
 {
-    char *text = xstrdup(json && json->type == JSON_STRING ? json_string(json)
-                                                           : "");
+    const char *text = json_string(json);
     size_t length = strlen(text);
 
-    if (length && text[length - 1] == '\n') {
-        text[length - 1] = '\0';
-    }
-    return text;
+    return xmemdup0(text, length - (length && text[length - 1] == '\n'));
 }
 
 char *

@@ -419,7 +419,7 @@ add_departure(struct copies *c, const struct record *model, enum side side,
 
     FOR_EACH_ALIKE (record, model, c) {
         journey_add(record->journey, side, place,
-                    place_port(place)->peer ? NULL : headers);
+                    place_is_link(place) ? NULL : headers);
     }
 }
 
@@ -443,7 +443,7 @@ copies_see_departure(struct copies *c, struct place place,
         return;
     }
 
-    print = fingerprint_take(packet, &headers);
+    print = fingerprint_take(packet, place_is_link(place), &headers);
     record = find_record(c, SIDE_PRODUCTION, &headers, print);
     if (record) {
         add_departure(c, record, SIDE_PRODUCTION, place, &headers);
@@ -509,7 +509,7 @@ see_twin_departure(struct place place, struct dp_packet *packet, void *c_)
         return;
     }
 
-    print = fingerprint_take(packet, &headers);
+    print = fingerprint_take(packet, place_is_link(place), &headers);
     record = find_record(c, SIDE_SHADOW, &headers, print);
     if (record && production_watches(c->production, place)) {
         add_departure(c, record, SIDE_SHADOW, place, &headers);

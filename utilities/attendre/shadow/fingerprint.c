@@ -21,6 +21,7 @@
 #include "dp-packet.h"
 #include "flow.h"
 #include "hash.h"
+#include "lib/attendre/wire/frame.h"
 
 /* A large TCP segment may be cut up on its way.  The first piece has at least
  * this much of its payload, and stands for all of it. */
@@ -115,8 +116,8 @@ take_from_other(const struct dp_packet *packet, const struct flow *flow)
     return print;
 }
 
-struct fingerprint
-fingerprint_take(struct dp_packet *packet, struct flow *headers)
+static struct fingerprint
+take_from_frame(struct dp_packet *packet, struct flow *headers)
 {
     flow_extract(packet, headers);
     if (is_ip_any(headers) && dp_packet_l4(packet)) {
@@ -139,4 +140,25 @@ fingerprint_take(struct dp_packet *packet, struct flow *headers)
         }
     }
     return take_from_other(packet, headers);
+}
+
+struct fingerprint
+fingerprint_take(struct dp_packet *packet, bool is_on_link,
+                 struct flow *headers)
+{
+    struct fingerprint print = take_from_frame(packet, headers);
+    struct attendre_command command;
+    const void *inner;
+    size_t size;
+
+    if (is_on_link && headers->dl_type == htons(ETH_TYPE_ATTENDRE)
+        && !attendre_frame_parse(packet, NULL, NULL, &command, &inner, &size)
+        && size) {
+        struct dp_packet *copy = dp_packet_clone_data_with_headroom(inner,
+                                                                    size, 2);
+
+        print = take_from_frame(copy, headers);
+        dp_packet_delete(copy);
+    }
+    return print;
 }

@@ -20,6 +20,7 @@
 /* Recognizes a packet after switches have rewritten it.  This keeps no
  * state. */
 
+#include <stdbool.h>
 #include <stdint.h>
 
 struct dp_packet;
@@ -34,7 +35,9 @@ struct fingerprint {
     uint64_t addressed;
 };
 
-/* Also stores the packet's headers. */
-struct fingerprint fingerprint_take(struct dp_packet *, struct flow *headers);
+/* Also stores the packet's headers.  On a link, a packet may travel inside one
+ * of Attendre's commands, and with 'is_on_link' that is looked into. */
+struct fingerprint fingerprint_take(struct dp_packet *, bool is_on_link,
+                                    struct flow *headers);
 
 #endif /* shadow/fingerprint.h */

@@ -48,4 +48,12 @@ place_port(struct place place)
     return network_find_port(place.sw, place.port);
 }
 
+static inline bool
+place_is_link(struct place place)
+{
+    const struct network_port *port = place_port(place);
+
+    return port && port->peer;
+}
+
 #endif /* shadow/place.h */

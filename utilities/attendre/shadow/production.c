@@ -40,6 +40,7 @@ struct production_switch {
     char *signature;            /* Changes when the twin has to. */
     unsigned long *watched;     /* A bit for each port. */
     unsigned long *missed;      /* Those that the user has been told of. */
+    bool is_deleted;
 };
 
 /* A link of "--topology", which holds whenever both of its ports exist. */
@@ -411,8 +412,10 @@ const char *
 production_find_lost(const struct production *p)
 {
     for (size_t i = 0; i < p->network.n_switches; i++) {
-        if (p->network.switches[i]->client->failure) {
-            return p->network.switches[i]->name;
+        const struct network_switch *sw = p->network.switches[i];
+
+        if (sw->client->failure || p->switches[i].is_deleted) {
+            return sw->name;
         }
     }
     return database_is_lost() ? "the database" : NULL;
@@ -428,7 +431,13 @@ production_run(struct production *p)
     for (size_t i = 0; i < p->network.n_switches; i++) {
         attendre_client_run(switches[i]->client);
     }
-    if (!database_run() || production_find_lost(p)) {
+    if (!database_run()) {
+        return false;
+    }
+    for (size_t i = 0; i < p->network.n_switches; i++) {
+        p->switches[i].is_deleted = !find_bridge(switches[i]);
+    }
+    if (production_find_lost(p)) {
         return false;
     }
 

@@ -246,13 +246,13 @@ describe_side(const struct journey *journey, enum side side, struct ds *s)
         char *place = format_place(d->place.sw->name, d->place.port);
 
         if (d->headers) {
-            struct json *exit = json_object_create();
+            struct json *item = json_object_create();
             struct ds changes = DS_EMPTY_INITIALIZER;
 
             put_changes(journey->headers, d->headers, &changes);
-            json_object_put_string(exit, "port", place);
-            json_object_put_string(exit, "changes", ds_cstr(&changes));
-            json_array_add(exits, exit);
+            json_object_put_string(item, "port", place);
+            json_object_put_string(item, "changes", ds_cstr(&changes));
+            json_array_add(exits, item);
             ds_put_format(s, "%s %s%s%s", lead, place,
                           changes.length ? " with " : "", ds_cstr(&changes));
             ds_destroy(&changes);

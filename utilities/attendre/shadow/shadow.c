@@ -201,7 +201,8 @@ static void
 take_entering(struct shadow *s, struct place place, struct dp_packet *packet)
 {
     struct flow headers;
-    struct fingerprint print = fingerprint_take(packet, &headers);
+    struct fingerprint print = fingerprint_take(packet, place_is_link(place),
+                                                &headers);
 
     if ((s->phase == PHASE_WARMING_UP || s->phase == PHASE_COMPARING)
         && is_in_slice(s, place, &headers)) {
@@ -316,7 +317,7 @@ advance(struct shadow *s)
         if (!copies_are_pending(s->copies)) {
             s->phase = PHASE_DONE;
         } else if (now >= s->phase_end) {
-            give_up(s, xstrdup("the twin is stuck"));
+            give_up(s, xstrdup("the twin has not finished in time"));
         }
     } else if (tool_is_interrupted() || (s->run_end && now >= s->run_end)) {
         drain(s);
@@ -635,6 +636,8 @@ linger(struct shadow *s)
             unixctl_server_run(s->unixctl);
         }
         tool_forget_signal();
+    } else if (tool_status == TOOL_FINDING) {
+        announce("To trace through the twin after a run, use --linger.");
     }
 }
 

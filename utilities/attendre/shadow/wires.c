@@ -216,11 +216,7 @@ flush(struct wires *w, struct wire *wire)
         ofpbuf_pull(&wire->unsent, n);
         ofpbuf_shift(&wire->unsent, -(int) ofpbuf_headroom(&wire->unsent));
     }
-    if (wire->unsent.size) {
-        const struct network_port *port = place_port(wire->place);
-
-        w->links_lag |= port && port->peer;
-    }
+    w->links_lag |= wire->unsent.size && place_is_link(wire->place);
 }
 
 bool
