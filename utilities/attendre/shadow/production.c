@@ -25,14 +25,17 @@
 #include "lib/attendre/control/client.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-connection.h"
+#include "openvswitch/poll-loop.h"
 #include "packets.h"
 #include "smap.h"
 #include "socket-util.h"
+#include "timeval.h"
 #include "util.h"
 #include "utilities/attendre/tool/database.h"
 #include "vswitch-idl.h"
 
 #define N_PORT_NUMBERS (UINT16_MAX + 1)
+#define RECHECK_MS 200
 #define SETTING_PREFIX "attendre"
 #define DEFAULT_CONTROLLER_PORT ":6653"
 
@@ -162,6 +165,9 @@ sign(struct production *p, const struct network_switch *sw)
         if (iface) {
             ds_put_format(&signature, " %s", iface->type);
             sign_settings(&iface->other_config, &signature);
+        } else {
+            /* The bridge deletes a port only after the database has. */
+            p->recheck_at = time_msec() + RECHECK_MS;
         }
     }
 
@@ -366,7 +372,9 @@ renew_links(struct production *p, bool may_have_more)
 void
 production_open(struct production *p, char *names[], size_t n)
 {
-    *p = (struct production) { .switches = xcalloc(n, sizeof *p->switches) };
+    *p = (struct production) {
+        .switches = xcalloc(n, sizeof *p->switches), .recheck_at = LLONG_MAX,
+    };
     network_open(&p->network, names, n);
     for (size_t i = 0; i < n; i++) {
         const struct network_switch *sw = p->network.switches[i];
@@ -431,9 +439,10 @@ production_run(struct production *p)
     for (size_t i = 0; i < p->network.n_switches; i++) {
         attendre_client_run(switches[i]->client);
     }
-    if (!database_run()) {
+    if (!database_run() && time_msec() < p->recheck_at) {
         return false;
     }
+    p->recheck_at = LLONG_MAX;
     for (size_t i = 0; i < p->network.n_switches; i++) {
         p->switches[i].is_deleted = !find_bridge(switches[i]);
     }
@@ -459,4 +468,5 @@ production_wait(const struct production *p)
         attendre_client_wait(p->network.switches[i]->client);
     }
     database_wait();
+    poll_timer_wait_until(p->recheck_at);
 }

@@ -47,6 +47,7 @@ struct production {
     struct production_switch *switches;
     struct listed_link *listed_links;
     size_t n_listed_links;
+    long long int recheck_at;
 };
 
 void production_open(struct production *, char *names[], size_t n);

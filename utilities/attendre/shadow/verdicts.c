@@ -24,8 +24,8 @@
 
 #define MAX_FLOWS 65536
 
-/* A packet that differs outweighs so many that do not.  The score is capped so
- * that a burst at the start is soon forgotten. */
+/* A journey that differs outweighs so many that do not.  The score is capped
+ * so that a burst at the start is soon forgotten. */
 #define DIFFERING_WEIGHT 3
 #define MAX_SCORE 30
 
@@ -192,15 +192,13 @@ static bool
 count_packets(const struct verdicts *v, struct tally *tally, bool differs,
               unsigned int n, long long int entered)
 {
-    int weight = MIN(n, MAX_SCORE);
-
     if (!differs) {
-        tally->score = MAX(tally->score - weight, 0);
+        tally->score = MAX(tally->score - 1, 0);
         return false;
     }
 
     tally->since = tally->score ? tally->since : entered;
-    tally->score = MIN(tally->score + DIFFERING_WEIGHT * weight, MAX_SCORE);
+    tally->score = MIN(tally->score + DIFFERING_WEIGHT, MAX_SCORE);
     tally->n += n;
     return (tally->score > 2 * DIFFERING_WEIGHT
             && entered - tally->since >= v->patience_ms);
