@@ -59,6 +59,10 @@ class Daemons:
     def pid(self, name: str) -> int:
         return self._daemons[name].pid
 
+    def reap(self, name: str) -> int:
+        """Waits for one that is meant to end, and returns its status."""
+        return self._daemons.pop(name).wait(60)
+
     def check_daemons(self) -> None:
         for name, daemon in self._daemons.items():
             if daemon.poll() is not None:

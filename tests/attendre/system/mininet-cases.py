@@ -14,6 +14,7 @@
 
 """The scenarios of mininet.at: mininet-cases.py NAME [ARG]..."""
 
+import json
 import os
 import re
 import socket
@@ -274,6 +275,39 @@ def proxied(network, scenario, *arguments):
     links = run("ovs-appctl", "-t", str(network.directory / "proxy.ctl"),
                 "links")
     assert links.count("->") == len(network.transit_ports()), links
+
+
+def equal_shadow(network):
+    """Both sides set up real connections with commands, and must agree."""
+    network.relax_timers()
+    controllers.start_reference(network, "attendre", LATE_SECOND_HOP)
+    network.spawn("second", "ovs-attendre-controller", "--state-file=second",
+                  "punix:second.sock")
+    shadow = network.spawn("shadow", "ovs-attendre", "shadow", "--warm-up=0",
+                           "--patience=3000", "--controller=unix:second.sock",
+                           *network.switches())
+    log = network.directory / "shadow.log"
+
+    def ask(program, daemon, *command):
+        name = f"ovs-attendre-{program}.{network.pid(daemon)}.ctl"
+        return run("ovs-appctl", "-t", str(network.directory / name), *command)
+
+    def summary():
+        return json.loads(ask("shadow", "shadow", "summary", "--json"))
+
+    network.wait_until("the shadow", lambda: "Comparing" in log.read_text())
+    network.wait_until("its controller to find the edges", lambda: ask(
+        "controller", "second", "ports").count("edge") == 2)
+    for host in "h1", "h2":
+        on_host(network, host, "ip", "neighbour", "flush", "all")
+    traffic.send_tcp(network)
+    traffic.send_udp(network, flows=20, packets=10, rate=1000)
+    n_flows = 2 * traffic.TCP_CONNECTIONS + 20
+    network.wait_until("the verdicts",
+                       lambda: summary()["flows"]["same"] >= n_flows)
+    shadow.terminate()
+    assert not network.reap("shadow"), log.read_text()
+    assert "0 warning, 0 error" in log.read_text(), log.read_text()
 
 
 if __name__ == "__main__":

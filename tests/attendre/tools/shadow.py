@@ -248,6 +248,11 @@ def view(net):
         "get bridge s1 protocols other_config:attendre-timeout -- get "
         "interface s1-s2 ofport other_config:attendre-peer") == [
             "[OpenFlow13,", "OpenFlow14]", '"77"', "12", '"true"']
+    for n in 1, 2, 3:
+        originals, copies = (re.findall(r".* addr:.*", run(
+            "ovs-ofctl", "-OOpenFlow13", "show", switch(n)))
+            for switch in (real, shadow.switch))
+        assert len(copies) == 4 and copies == originals, copies
     assert "NO_FLOOD" not in run("ovs-ofctl", "show", shadow.switch(2))
     assert not n_packets(shadow.switch(1), "")
 

@@ -84,17 +84,34 @@ add_settings(const struct smap *from, struct smap *to)
     }
 }
 
+/* 'iface' is in the twin, where only an internal one takes an address. */
+static void
+copy_port_settings(const struct network_switch *sw,
+                   const struct ovsrec_interface *iface, ofp_port_t number)
+{
+    const struct ovsrec_interface *real = find_interface(sw, number);
+    struct eth_addr mac = network_find_port(sw, number)->desc.hw_addr;
+    char *text = xasprintf(ETH_ADDR_FMT, ETH_ADDR_ARGS(mac));
+    struct smap config = SMAP_INITIALIZER(&config);
+
+    if (real) {
+        add_settings(&real->other_config, &config);
+    }
+    ovsrec_interface_set_other_config(iface, &config);
+    ovsrec_interface_set_type(iface, "internal");
+    ovsrec_interface_set_mac(iface, text);
+    smap_destroy(&config);
+    free(text);
+}
+
 void
 production_copy_settings(const struct network_switch *sw,
                          const struct ovsrec_bridge *copy)
 {
+    const struct network_port *local = network_find_port(sw, OFPP_LOCAL);
     const struct ovsrec_bridge *bridge = find_bridge(sw);
     struct smap_node *node;
     struct smap config;
-
-    if (!bridge) {
-        return;
-    }
 
     smap_clone(&config, &copy->other_config);
     SMAP_FOR_EACH_SAFE (node, &config) {
@@ -102,26 +119,25 @@ production_copy_settings(const struct network_switch *sw,
             smap_remove_node(&config, node);
         }
     }
-    add_settings(&bridge->other_config, &config);
+    if (bridge) {
+        add_settings(&bridge->other_config, &config);
+        ovsrec_bridge_set_protocols(copy, (const char **) bridge->protocols,
+                                    bridge->n_protocols);
+    }
+    if (local && !smap_get(&config, "hwaddr")) {
+        smap_add_format(&config, "hwaddr", ETH_ADDR_FMT,
+                        ETH_ADDR_ARGS(local->desc.hw_addr));
+    }
     ovsrec_bridge_set_other_config(copy, &config);
-    ovsrec_bridge_set_protocols(copy, (const char **) bridge->protocols,
-                                bridge->n_protocols);
+    smap_destroy(&config);
 
     for (size_t i = 0; i < copy->n_ports; i++) {
         const struct ovsrec_interface *iface = copy->ports[i]->interfaces[0];
-        const struct ovsrec_interface *real
-            = (iface->n_ofport_request
-               ? database_find_interface(bridge,
-                                         u16_to_ofp(*iface->ofport_request))
-               : NULL);
 
-        smap_clear(&config);
-        if (real) {
-            add_settings(&real->other_config, &config);
+        if (iface->n_ofport_request) {
+            copy_port_settings(sw, iface, u16_to_ofp(*iface->ofport_request));
         }
-        ovsrec_interface_set_other_config(iface, &config);
     }
-    smap_destroy(&config);
 }
 
 static void
