@@ -34,6 +34,8 @@
 #include "openvswitch/vconn.h"
 #include "openvswitch/vlog.h"
 #include "reroute.h"
+#include "shadow/promote.h"
+#include "shadow/shadow.h"
 #include "sset.h"
 #include "stream-ssl.h"
 #include "strip.h"
@@ -66,6 +68,9 @@ usage(void)
            "  compare SWITCH SWITCH         find where two switches differ\n"
            "  trace SWITCH:PORT PACKET [SWITCH]...\n"
            "                                follow a packet across a network\n"
+           "  shadow SWITCH...              try a controller on live traffic\n"
+           "  promote SLICE [CONTROLLER]    give a slice to its shadow\n"
+           "  demote SLICE                  take it back\n"
            "  strip-actions SWITCH...       remove Attendre's actions\n"
            "  verify APPLICATION PROTOCOL HOPS PACKETS [OPTION]...\n"
            "                                model-check; see verify --help\n"
@@ -77,7 +82,7 @@ usage(void)
     printf("\nOther options:\n"
            "  --timeout=MS            longest wait for a switch\n"
            "  --db=DATABASE           where the switches' settings are\n"
-           "  --json                  print JSON (compare, measure-*, trace)\n"
+           "  --json                  print JSON (not every command)\n"
            "  --strategy=NAME         attendre, reverse, two-phase, forward\n"
            "  --dry-run               only print the plan of reroute\n"
            "  --trust-links           do not probe where the new path leads\n"
@@ -108,6 +113,15 @@ usage(void)
            "  --at=TIME               at that time (its end)\n"
            "  --author                tell who added each entry\n"
            "  --history               list each change of the path\n"
+           "  --controller=TARGET     the controller that shadow tries\n"
+           "  --slice=MATCH           the packets that it gets (all)\n"
+           "  --policy=FILE           which differences matter\n"
+           "  --duration=SECONDS      how long to compare (until a signal)\n"
+           "  --warm-up=SECONDS       before comparing (5)\n"
+           "  --patience=MS           for a packet to come out (1000)\n"
+           "  --measure               feed every switch, compare nothing\n"
+           "  --linger                keep the twin afterward, for trace\n"
+           "  --proxy=SOCKET          the proxy of promote and demote\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
     exit(EXIT_SUCCESS);
@@ -131,6 +145,7 @@ list_options(const struct tool_option *ours[MAX_OPTIONS],
     static const struct tool_option *const tables[] = {
         tool_options, check_options, reroute_options, commit_options,
         measure_options, compare_options, network_options, trace_options,
+        shadow_options, promote_options,
     };
     static const struct option standard[] = {
         {"help", no_argument, NULL, 'h'},
@@ -229,6 +244,9 @@ main(int argc, char *argv[])
         { "compare", "SWITCH SWITCH", 2, 2, tool_compare, OVS_RW },
         { "trace", "SWITCH:PORT PACKET [SWITCH]...", 2, INT_MAX, tool_trace,
           OVS_RW },
+        { "shadow", "SWITCH...", 1, INT_MAX, tool_shadow, OVS_RW },
+        { "promote", "SLICE [CONTROLLER]", 1, 2, tool_promote, OVS_RW },
+        { "demote", "SLICE", 1, 1, tool_demote, OVS_RW },
         { "strip-actions", "SWITCH...", 1, INT_MAX, tool_strip_actions,
           OVS_RW },
         { NULL, NULL, 0, 0, NULL, OVS_RO },
