@@ -36,5 +36,35 @@ utilities_ovs_attendre_proxy_SOURCES = \
 	utilities/attendre-proxy/scout/traps.h \
 	utilities/attendre-proxy/scout/trunks.c \
 	utilities/attendre-proxy/scout/trunks.h \
+	utilities/attendre-proxy/slices/book.c \
+	utilities/attendre-proxy/slices/book.h \
+	utilities/attendre-proxy/slices/commands.c \
+	utilities/attendre-proxy/slices/commands.h \
+	utilities/attendre-proxy/slices/confine.c \
+	utilities/attendre-proxy/slices/confine.h \
+	utilities/attendre-proxy/slices/edits.c \
+	utilities/attendre-proxy/slices/edits.h \
+	utilities/attendre-proxy/slices/file.c \
+	utilities/attendre-proxy/slices/file.h \
+	utilities/attendre-proxy/slices/frames.c \
+	utilities/attendre-proxy/slices/frames.h \
+	utilities/attendre-proxy/slices/handover.c \
+	utilities/attendre-proxy/slices/handover.h \
+	utilities/attendre-proxy/slices/note.c \
+	utilities/attendre-proxy/slices/note.h \
+	utilities/attendre-proxy/slices/placer.c \
+	utilities/attendre-proxy/slices/placer.h \
+	utilities/attendre-proxy/slices/slice.c \
+	utilities/attendre-proxy/slices/slice.h \
+	utilities/attendre-proxy/slices/slicer.c \
+	utilities/attendre-proxy/slices/slicer.h \
+	utilities/attendre-proxy/slices/space.c \
+	utilities/attendre-proxy/slices/space.h \
+	utilities/attendre-proxy/slices/tenant.c \
+	utilities/attendre-proxy/slices/tenant.h \
+	utilities/attendre-proxy/slices/uplink.c \
+	utilities/attendre-proxy/slices/uplink.h \
+	utilities/attendre-proxy/slices/views.c \
+	utilities/attendre-proxy/slices/views.h \
 	utilities/attendre-proxy/stages.c \
 	utilities/attendre-proxy/stages.h

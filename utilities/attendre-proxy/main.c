@@ -18,6 +18,7 @@
  *
  * Its parts, each of which uses only those below it:
  *
+ *     slices      Shares each switch among several controllers.
  *     confirm     Holds the replies to barriers, and plans the probes.
  *     scout       Finds the links, carries the probes, and hides its entries.
  *     relay       Does the I/O, and passes messages through the stages. */
@@ -48,6 +49,8 @@
 #include "scout/scout.h"
 #include "scout/trunks.h"
 #include "signals.h"
+#include "slices/commands.h"
+#include "slices/handover.h"
 #include "socket-util.h"
 #include "stages.h"
 #include "stream-ssl.h"
@@ -66,20 +69,22 @@ VLOG_DEFINE_THIS_MODULE(attendre_proxy);
 struct proxy {
     struct pstream *listener;   /* Null once the program is to exit. */
     long long int accept_at;
-    const char *controller;
+    const char *controller;     /* Null with --slices. */
 
     struct relay **relays;
     size_t n_relays, allocated;
 };
 
 static struct latch exit_latch;
+static const char *slices_file;
 
 OVS_NO_RETURN static void
 usage(void)
 {
-    printf("%s: makes any switch's barriers tell the truth\n"
-           "usage: %s [OPTION]... LISTENER CONTROLLER\n",
-           program_name, program_name);
+    printf("%s: makes barriers tell the truth, and shares switches\n"
+           "usage: %s [OPTION]... LISTENER CONTROLLER\n"
+           "   or: %s [OPTION]... --slices=FILE LISTENER\n",
+           program_name, program_name, program_name);
     stream_usage("OpenFlow", true, true, true);
     daemon_usage();
     vlog_usage();
@@ -91,6 +96,8 @@ usage(void)
            "  --margin=MS             wait after a probe has succeeded (10)\n"
            "  --timeout=MS            for a change to take effect (10000)\n"
            "  --topology=FILE         the links, so hosts get no LLDP\n"
+           "  --slices=FILE           the controllers, and the packets of "
+           "each\n"
            "  --unixctl=SOCKET        socket for ovs-appctl\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
@@ -124,13 +131,16 @@ check_arguments(int argc, char *argv[])
 
     if (has_rate != (proxy_settings.method == CONFIRM_RATE)) {
         ovs_fatal(0, "--confirm=rate and --rate go together");
-    } else if (argc != 2) {
+    } else if (slices_file && argc != 1) {
+        ovs_fatal(0, "with --slices, name only a listener, such as ptcp:6653, "
+                  "since the file names the controllers");
+    } else if (!slices_file && argc != 2) {
         ovs_fatal(0, "name a listener and a controller, such as "
                   "ptcp:6653 tcp:192.0.2.1:6653 (use --help for help)");
     } else if (pstream_verify_name(argv[0])) {
         ovs_fatal(0, "%s: a listener begins with ptcp:, punix: or pssl:",
                   argv[0]);
-    } else if (stream_verify_name(argv[1])) {
+    } else if (!slices_file && stream_verify_name(argv[1])) {
         ovs_fatal(0, "%s: a controller begins with tcp:, unix: or ssl:",
                   argv[1]);
     }
@@ -147,6 +157,7 @@ parse_options(int argc, char *argv[])
         OPT_MARGIN,
         OPT_TIMEOUT,
         OPT_TOPOLOGY,
+        OPT_SLICES,
         OPT_UNIXCTL,
         OPT_BOOTSTRAP_CA_CERT,
         DAEMON_OPTION_ENUMS,
@@ -160,6 +171,7 @@ parse_options(int argc, char *argv[])
         {"margin", required_argument, NULL, OPT_MARGIN},
         {"timeout", required_argument, NULL, OPT_TIMEOUT},
         {"topology", required_argument, NULL, OPT_TOPOLOGY},
+        {"slices", required_argument, NULL, OPT_SLICES},
         {"unixctl", required_argument, NULL, OPT_UNIXCTL},
         {"bootstrap-ca-cert", required_argument, NULL, OPT_BOOTSTRAP_CA_CERT},
         {"help", no_argument, NULL, 'h'},
@@ -172,6 +184,7 @@ parse_options(int argc, char *argv[])
     char *letters = ovs_cmdl_long_options_to_short_options(options);
     struct proxy_settings *s = &proxy_settings;
     const char *unixctl_path = NULL;
+    bool has_method = false;
     bool has_delay = false;
     int option;
 
@@ -179,6 +192,7 @@ parse_options(int argc, char *argv[])
         switch (option) {
         case OPT_CONFIRM:
             s->method = parse_method(optarg);
+            has_method = true;
             break;
 
         case OPT_DELAY:
@@ -203,6 +217,10 @@ parse_options(int argc, char *argv[])
 
         case OPT_TOPOLOGY:
             trunks_read(optarg);
+            break;
+
+        case OPT_SLICES:
+            slices_file = optarg;
             break;
 
         case OPT_UNIXCTL:
@@ -230,6 +248,10 @@ parse_options(int argc, char *argv[])
     }
     free(letters);
 
+    /* What waits for one slice's barrier would hold up the others. */
+    if (slices_file && !has_method) {
+        s->method = CONFIRM_NONE;
+    }
     if (s->method == CONFIRM_RATE && !has_delay) {
         s->delay = 0;
     }
@@ -384,6 +406,7 @@ run_relays(struct proxy *proxy)
             proxy->relays[i] = proxy->relays[--proxy->n_relays];
         }
     }
+    handover_run();
     scouts_wait();
     for (size_t i = 0; i < proxy->n_relays; i++) {
         relay_wait(proxy->relays[i]);
@@ -402,7 +425,11 @@ main(int argc, char *argv[])
     ovs_cmdl_proctitle_init(argc, argv);
     fatal_ignore_sigpipe();
     unixctl_path = parse_options(argc, argv);
-    proxy.controller = argv[optind + 1];
+    if (slices_file) {
+        slice_commands_init(slices_file);
+    } else {
+        proxy.controller = argv[optind + 1];
+    }
     raise_fd_limit();
     compat_daemonize_start(false);
     catch_signals();
@@ -436,6 +463,7 @@ main(int argc, char *argv[])
     }
 
     free(proxy.relays);
+    slice_commands_destroy();
     scouts_destroy();
     unixctl_server_destroy(unixctl);
     return 0;

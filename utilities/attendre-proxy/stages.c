@@ -22,6 +22,7 @@
 #include "relay/settings.h"
 #include "scout/greeter.h"
 #include "scout/hide.h"
+#include "slices/slicer.h"
 
 void
 stages_build(struct chain *chain)
@@ -33,5 +34,8 @@ stages_build(struct chain *chain)
     }
     if (proxy_uses_probes()) {
         hide_add(chain, scout);
+    }
+    if (!chain->controller) {
+        slicer_add(chain);
     }
 }

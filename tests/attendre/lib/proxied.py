@@ -83,24 +83,32 @@ class Switch(Connection):
 
 
 class Controller(Loop):
-    def __init__(self, version, path="controller.sock"):
+    """With 'beside', it shares that loop."""
+
+    def __init__(self, version, path="controller.sock", beside=None,
+                 kind=Switch):
         super().__init__()
+        if beside:
+            self.selector.close()
+            vars(self).update(vars(beside))
         self.version, self.path, self.switches = version, path, {}
         self.listener = socket.socket(socket.AF_UNIX)
         self.listener.bind(path)
         self.listener.listen(1024)
         self.watch(self.listener,
-                   lambda: Switch(self, self.listener.accept()[0]))
+                   lambda: kind(self, self.listener.accept()[0]))
 
     def close(self):
         for connection in list(self.connections):
-            connection.close()
+            if connection.loop is self:
+                connection.close()
+        self.unwatch(self.listener)
         self.listener.close()
         os.unlink(self.path)
 
 
 class Proxy:
-    def __init__(self, loop, *options):
+    def __init__(self, loop, *options, controllers=("unix:controller.sock",)):
         self.loop = loop
         self.control = os.path.abspath("proxy.ctl")
         if os.path.exists(self.control):
@@ -108,7 +116,7 @@ class Proxy:
         self.process = subprocess.Popen([
             "ovs-attendre-proxy", f"--unixctl={self.control}", "-vconsole:off",
             "--log-file=proxy.log", *options, "punix:proxy.sock",
-            "unix:controller.sock"])
+            *controllers])
         loop.wait(lambda: os.path.exists(self.control), "the proxy")
 
     def ask(self, *command):

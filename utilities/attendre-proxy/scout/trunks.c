@@ -29,6 +29,8 @@
 
 static bool has_list;
 static struct sset trunks = SSET_INITIALIZER(&trunks);
+static struct trunk *ends;
+static size_t n_ends, allocated_ends;
 
 static char *
 format_trunk(uint64_t dpid, ofp_port_t port)
@@ -36,9 +38,10 @@ format_trunk(uint64_t dpid, ofp_port_t port)
     return xasprintf(DPID_FMT":%"PRIu32, dpid, port);
 }
 
-/* Mininet gives the switch "sN" the datapath ID N. */
-static char *
-add_trunk(const char *name, ofp_port_t port, void *aux OVS_UNUSED)
+/* Returns NULL, or an error that the caller must free.  Mininet gives the
+ * switch "sN" the datapath ID N. */
+char *
+trunks_parse_switch(const char *name, uint64_t *dpidp)
 {
     bool is_mininet = name[0] == 's';
     const char *digits = name + is_mininet;
@@ -48,9 +51,27 @@ add_trunk(const char *name, ofp_port_t port, void *aux OVS_UNUSED)
         || !str_to_ullong(digits, is_mininet ? 10 : 16, &dpid)) {
         return xasprintf("\"%s\" is neither a datapath ID in hexadecimal, nor "
                          "\"s\" and one in decimal", name);
+    }
+    *dpidp = dpid;
+    return NULL;
+}
+
+static char *
+add_trunk(const char *name, ofp_port_t port, void *aux OVS_UNUSED)
+{
+    uint64_t dpid = 0;
+    char *error = trunks_parse_switch(name, &dpid);
+
+    if (error) {
+        return error;
     } else if (!sset_add_and_free(&trunks, format_trunk(dpid, port))) {
         return xasprintf("%s:%"PRIu32" is in two links", name, port);
     }
+
+    if (n_ends >= allocated_ends) {
+        ends = x2nrealloc(ends, &allocated_ends, sizeof *ends);
+    }
+    ends[n_ends++] = (struct trunk) { dpid, port };
     return NULL;
 }
 
@@ -63,6 +84,16 @@ trunks_read(const char *file_name)
         ovs_fatal(0, "%s", error);
     }
     has_list = true;
+}
+
+/* Returns false if there is no list.  The far end of '(*endsp)[i]' is at
+ * 'i ^ 1'. */
+bool
+trunks_get(const struct trunk **endsp, size_t *np)
+{
+    *endsp = ends;
+    *np = n_ends;
+    return has_list;
 }
 
 bool

@@ -25,8 +25,16 @@
 
 #include "openvswitch/types.h"
 
+struct trunk {
+    uint64_t dpid;
+    ofp_port_t port;
+};
+
 /* Exits on an error. */
 void trunks_read(const char *file_name);
 bool trunks_may_include(uint64_t dpid, ofp_port_t);
+bool trunks_get(const struct trunk **, size_t *n);
+
+char *trunks_parse_switch(const char *name, uint64_t *dpid);
 
 #endif /* scout/trunks.h */
