@@ -18,6 +18,7 @@
  *
  * Its parts, each of which uses only those below it:
  *
+ *     slices      Shares each switch among several controllers.
  *     confirm     Holds the replies to barriers, and plans the probes.
  *     journal     Records the channels.
  *     scout       Finds the links, carries the probes, and hides its entries.
@@ -52,6 +53,8 @@
 #include "scout/scout.h"
 #include "scout/trunks.h"
 #include "signals.h"
+#include "slices/commands.h"
+#include "slices/handover.h"
 #include "socket-util.h"
 #include "stages.h"
 #include "stream-ssl.h"
@@ -70,7 +73,7 @@ VLOG_DEFINE_THIS_MODULE(attendre_proxy);
 struct proxy {
     struct pstream *listener;   /* Null once the program is to exit. */
     long long int accept_at;
-    const char *controller;
+    const char *controller;     /* Null with --slices. */
 
     struct relay **relays;
     size_t n_relays, allocated;
@@ -79,13 +82,15 @@ struct proxy {
 static struct latch exit_latch;
 static uint64_t journal_kib = 65536;
 static int n_journal_files = 4;
+static const char *slices_file;
 
 OVS_NO_RETURN static void
 usage(void)
 {
-    printf("%s: makes any switch's barriers tell the truth\n"
-           "usage: %s [OPTION]... LISTENER CONTROLLER\n",
-           program_name, program_name);
+    printf("%s: makes barriers tell the truth, and shares switches\n"
+           "usage: %s [OPTION]... LISTENER CONTROLLER\n"
+           "   or: %s [OPTION]... --slices=FILE LISTENER\n",
+           program_name, program_name, program_name);
     stream_usage("OpenFlow", true, true, true);
     daemon_usage();
     vlog_usage();
@@ -100,6 +105,8 @@ usage(void)
            "  --journal=FILE          record the channels, as pcapng\n"
            "  --journal-size=KIB      of each of its files (65536)\n"
            "  --journal-files=N       how many of those to keep (4)\n"
+           "  --slices=FILE           the controllers, and the packets of "
+           "each\n"
            "  --unixctl=SOCKET        socket for ovs-appctl\n"
            "  -h, --help              show this help\n"
            "  -V, --version           show the version\n");
@@ -133,13 +140,16 @@ check_arguments(int argc, char *argv[])
 
     if (has_rate != (proxy_settings.method == CONFIRM_RATE)) {
         ovs_fatal(0, "--confirm=rate and --rate go together");
-    } else if (argc != 2) {
+    } else if (slices_file && argc != 1) {
+        ovs_fatal(0, "with --slices, name only a listener, such as ptcp:6653, "
+                  "since the file names the controllers");
+    } else if (!slices_file && argc != 2) {
         ovs_fatal(0, "name a listener and a controller, such as "
                   "ptcp:6653 tcp:192.0.2.1:6653 (use --help for help)");
     } else if (pstream_verify_name(argv[0])) {
         ovs_fatal(0, "%s: a listener begins with ptcp:, punix: or pssl:",
                   argv[0]);
-    } else if (stream_verify_name(argv[1])) {
+    } else if (!slices_file && stream_verify_name(argv[1])) {
         ovs_fatal(0, "%s: a controller begins with tcp:, unix: or ssl:",
                   argv[1]);
     }
@@ -159,6 +169,7 @@ parse_options(int argc, char *argv[])
         OPT_JOURNAL,
         OPT_JOURNAL_SIZE,
         OPT_JOURNAL_FILES,
+        OPT_SLICES,
         OPT_UNIXCTL,
         OPT_BOOTSTRAP_CA_CERT,
         DAEMON_OPTION_ENUMS,
@@ -175,6 +186,7 @@ parse_options(int argc, char *argv[])
         {"journal", required_argument, NULL, OPT_JOURNAL},
         {"journal-size", required_argument, NULL, OPT_JOURNAL_SIZE},
         {"journal-files", required_argument, NULL, OPT_JOURNAL_FILES},
+        {"slices", required_argument, NULL, OPT_SLICES},
         {"unixctl", required_argument, NULL, OPT_UNIXCTL},
         {"bootstrap-ca-cert", required_argument, NULL, OPT_BOOTSTRAP_CA_CERT},
         {"help", no_argument, NULL, 'h'},
@@ -187,6 +199,7 @@ parse_options(int argc, char *argv[])
     char *letters = ovs_cmdl_long_options_to_short_options(options);
     struct proxy_settings *s = &proxy_settings;
     const char *unixctl_path = NULL;
+    bool has_method = false;
     bool has_delay = false;
     int option;
 
@@ -194,6 +207,7 @@ parse_options(int argc, char *argv[])
         switch (option) {
         case OPT_CONFIRM:
             s->method = parse_method(optarg);
+            has_method = true;
             break;
 
         case OPT_DELAY:
@@ -234,6 +248,10 @@ parse_options(int argc, char *argv[])
                 "--journal-files", optarg, 2, ATTENDRE_JOURNAL_MAX_FILES);
             break;
 
+        case OPT_SLICES:
+            slices_file = optarg;
+            break;
+
         case OPT_UNIXCTL:
             unixctl_path = optarg;
             break;
@@ -259,6 +277,10 @@ parse_options(int argc, char *argv[])
     }
     free(letters);
 
+    /* What waits for one slice's barrier would hold up the others. */
+    if (slices_file && !has_method) {
+        s->method = CONFIRM_NONE;
+    }
     if (s->method == CONFIRM_RATE && !has_delay) {
         s->delay = 0;
     }
@@ -433,6 +455,7 @@ run_relays(struct proxy *proxy)
             proxy->relays[i] = proxy->relays[--proxy->n_relays];
         }
     }
+    handover_run();
     scouts_wait();
     for (size_t i = 0; i < proxy->n_relays; i++) {
         relay_wait(proxy->relays[i]);
@@ -451,7 +474,11 @@ main(int argc, char *argv[])
     ovs_cmdl_proctitle_init(argc, argv);
     fatal_ignore_sigpipe();
     unixctl_path = parse_options(argc, argv);
-    proxy.controller = argv[optind + 1];
+    if (slices_file) {
+        slice_commands_init(slices_file);
+    } else {
+        proxy.controller = argv[optind + 1];
+    }
     raise_fd_limit();
     compat_daemonize_start(false);
     catch_signals();
@@ -493,6 +520,7 @@ main(int argc, char *argv[])
 
     free(proxy.relays);
     journal_file_close();
+    slice_commands_destroy();
     scouts_destroy();
     unixctl_server_destroy(unixctl);
     return 0;
