@@ -260,6 +260,7 @@ main(int argc, char *argv[])
 
     /* The commands report these failures in their own words. */
     vlog_set_levels_from_string_assert("console:warn");
+    vlog_set_levels_from_string_assert("ofp_actions:console:off");
     vlog_set_levels_from_string_assert("vconn:console:off");
     vlog_set_levels_from_string_assert("vconn_stream:console:off");
     parse_options(argc, argv);

@@ -57,7 +57,7 @@ fill_segment(struct segment *s, const struct attendre_record *record,
     s->ip.ip_ihl_ver = IP_IHL_VER(5, IP_VERSION);
     s->ip.ip_tot_len = htons(length <= UINT16_MAX ? length : 0);
     s->ip.ip_ttl = 64;
-    s->ip.ip_proto = IPPROTO_TCP;
+    s->ip.ip_proto = record->size ? IPPROTO_TCP : IPPROTO_NONE;
     put_16aligned_be32(&s->ip.ip_src, htonl(ips[from]));
     put_16aligned_be32(&s->ip.ip_dst, htonl(ips[!from]));
     s->ip.ip_csum = csum(&s->ip, sizeof s->ip);

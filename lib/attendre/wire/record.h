@@ -17,8 +17,8 @@
 #ifndef ATTENDRE_RECORD_H
 #define ATTENDRE_RECORD_H 1
 
-/* The records of the proxy's journal.  Each is a TCP segment of its own, so
- * that Wireshark takes it for OpenFlow.  docs/trace.md has the format.
+/* The records of the proxy's journal.  Each message is a TCP segment of its
+ * own, so that Wireshark takes it for OpenFlow.  docs/trace.md has the format.
  *
  * The caller owns the buffers.  This keeps no state. */
 

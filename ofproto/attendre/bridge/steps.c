@@ -107,6 +107,7 @@ attendre_steps_begin(struct attendre_steps *steps, struct xlate_in *xin)
     ovs_list_init(&steps->trace);
     ovs_list_init(&steps->hits);
     xin->trace = &steps->trace;
+    xin->names = false;
     xin->attendre.steps = steps;
 }
 
@@ -141,6 +142,23 @@ begin_step(struct attendre_steps *steps, const struct oftrace_node *node)
     return step;
 }
 
+/* A bridge, or a thaw, is a step only if it does more than look up. */
+static bool
+is_step(const struct oftrace_node *node)
+{
+    const struct oftrace_node *sub;
+
+    if (node->type == OFT_TABLE || node->type == OFT_BUCKET) {
+        return true;
+    }
+    LIST_FOR_EACH (sub, node, &node->subs) {
+        if (sub->type == OFT_ACTION || sub->type > OFT_DETAIL) {
+            return node->type <= OFT_THAW;
+        }
+    }
+    return false;
+}
+
 /* Frees the 'nodes', and adds what they say to 'done' and 'warnings'. */
 static void
 take_nodes(struct attendre_steps *steps, struct ovs_list *nodes,
@@ -149,7 +167,7 @@ take_nodes(struct attendre_steps *steps, struct ovs_list *nodes,
     struct oftrace_node *node;
 
     LIST_FOR_EACH_POP (node, node, nodes) {
-        if (node->type <= OFT_THAW) {
+        if (is_step(node)) {
             struct json *step = begin_step(steps, node);
             struct json *its_done = json_array_create_empty();
             struct json *its_warnings = json_array_create_empty();
@@ -161,7 +179,7 @@ take_nodes(struct attendre_steps *steps, struct ovs_list *nodes,
         } else {
             struct json *array = node->type == OFT_ACTION ? done : warnings;
 
-            if (array && node->type != OFT_DETAIL) {
+            if (array && node->type > OFT_THAW && node->type != OFT_DETAIL) {
                 json_array_add(array, json_string_create(node->text));
             }
             take_nodes(steps, &node->subs, done, warnings);

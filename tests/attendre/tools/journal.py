@@ -26,19 +26,19 @@ from pathlib import Path
 
 import openflow as of
 from attendre.daemons import run
-from proxied import Triangle
+from proxied import Proxy, Triangle
 from relay import Relay
 from tracing import trace, trace_text
 
 VERSIONS = {"10": of.OF10, "13": of.OF13}
 CONTROLLER = "unix:controller.sock"
+OPTIONS = "--journal=journal", "--delay=0", "--confirm=none"
 FLOW_REMOVED = 11
 
 
 class Journaled(Triangle):
     def __init__(self, version, *options):
-        super().__init__(version, Relay, ["--journal=journal", "--delay=0",
-                                          "--confirm=none", *options])
+        super().__init__(version, Relay, [*OPTIONS, *options])
         self.wait_for_links()
 
     def wait_for_links(self):
@@ -53,12 +53,12 @@ class Journaled(Triangle):
         switch.barrier()
         return time.time()
 
-    def restart_proxy(self, *options):
+    def restart_proxy(self, *options, controller=CONTROLLER):
         self.proxy.stop()
         self.controller.wait(lambda: not any(
             s.open for s in self.controller.switches.values()), "the end")
-        self.start_proxy("--journal=journal", "--delay=0", "--confirm=none",
-                         *options)
+        self.proxy = Proxy(self.controller, *OPTIONS, *options,
+                           controllers=[controller])
         self.wait_for_switches()
         self.wait_for_links()
 
@@ -152,18 +152,21 @@ def updates(version):
     rng = random.Random(1)
     packets = [f"udp,nw_dst=10.0.0.{n},tp_dst={n % 2}" for n in range(4)]
 
-    def line():
+    def line(n):
         match = rng.choice(["udp", "udp,tp_dst=1", "udp,nw_dst=10.0.0.2/31",
                             f"udp,nw_dst=10.0.0.{rng.randrange(4)}"])
-        match += f",priority={len(match) * 10 + rng.randrange(2)}"
         command = rng.choice(["add"] * 5 + [
             "modify", "modify_strict", "delete", "delete_strict"])
+        if command != "delete":
+            match += f",priority={len(match) * 10 + rng.randrange(2)}"
         if command.startswith("delete"):
             return f"{command} {match}"
         return (f"{command} {match}"
                 + ",check_overlap" * (command == "add" and rng.random() < 0.3)
-                + " actions=" + rng.choice(["1", "2", "3", "9", "drop"]
-                                           + ["group:9"] * (version == "13")))
+                + " actions=" + rng.choice(
+                    [str(n % 3 + 1), str((n + 1) % 3 + 1)] * 2 + [
+                        "9" if n > 1 else "drop",
+                        "group:9" if version == "13" else "in_port"]))
 
     def routes(*args):
         return [trace(net.controller, *args, "s1:9", packet, "s1", "s2",
@@ -173,11 +176,11 @@ def updates(version):
         "graph { s1:2 -- s2:1; s2:3 -- s3:2; s1:3 -- s3:1 }")
     with Journaled(VERSIONS[version]) as net:
         for n in 1, 2, 3:
-            net.send(n, "priority=0,actions=drop")
+            net.send(n, f"priority=0,actions={9 if n == 3 else n + 1}")
         truths = []
         for step in range(6):
             for n in 1, 2, 3:
-                messages = [net.encode(line()) for _ in range(6)]
+                messages = [net.encode(line(n)) for _ in range(6)]
                 switch = net.controller.switches[n]
                 if version == "13" and step % 2:
                     switch.send(of.bundle(messages[:3]))
@@ -186,10 +189,9 @@ def updates(version):
                 # Refusals must be told apart without transaction IDs.
                 for message in messages:
                     switch.send(of.patched(message, 4, 4, 0))
-                net.send(n, "priority=0,actions=drop")
+                net.send(n, "priority=999,tcp,actions=drop",
+                         "priority=999,ip,check_overlap,actions=drop")
             if step in (2, 4):
-                run("ovs-appctl", "netdev-dummy/set-admin-state", "s1-9",
-                    "up")
                 run("ovs-ofctl", "mod-port", "s1", "2",
                     "down" if step == 2 else "up")
                 net.send(1)
@@ -199,8 +201,7 @@ def updates(version):
             assert routes("--journal=journal", f"--at={moment:.6f}") == truth
         print(truths)
         assert len({r for truth, _ in truths for r in truth}) > 3
-        assert any(event[1] == of.ERROR for s in
-                   net.controller.switches.values() for event in s.events)
+        assert sum(event[1] == of.ERROR for event in net.s2.events) >= 6
 
 
 def expiry(version):
@@ -276,9 +277,7 @@ def authors():
         # A second controller takes over, and a person adds an entry by hand.
         run("ovs-ofctl", "add-flow", "s1", "priority=2,ip,actions=drop")
         os.symlink("controller.sock", "second.sock")
-        net.controller.path = "second.sock"
-        net.restart_proxy()
-        net.controller.path = "controller.sock"
+        net.restart_proxy(controller="unix:second.sock")
         net.send(1, "priority=9,ip,actions=2", "priority=8,ip,actions=2",
                  "modify udp,actions=3")
         entry, = steps()

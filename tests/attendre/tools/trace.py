@@ -51,9 +51,7 @@ def packet(rng, number):
     rest = bytes(2) * (protocol == 6) + payload
     pseudo = struct.pack("!IIHH", 0x0a000001, dst, protocol,
                          len(header) + 2 + len(rest))
-    total = checksum(pseudo + header + bytes(2) + rest)
-    segment = (header + (total if isinstance(total, bytes)
-                         else struct.pack("!H", total)) + rest)
+    segment = header + checksum(pseudo + header + bytes(2) + rest) + rest
     tag = struct.pack("!HH", 0x8100, rng.randrange(1, 4))
     return ethernet(0x020000000000 + rng.randrange(3), 0x020000000100,
                     tag * (rng.random() < 0.3)
@@ -132,7 +130,7 @@ def fill(rng, bridge, mpls):
     run("ovs-ofctl", "-OOpenFlow13", "add-flows", bridge.name, "flows")
     run("ovs-ofctl", "mod-port", bridge.name, str(rng.choice(ports)),
         "no-flood")
-    run("ovs-ofctl", "mod-port", bridge.name, "LOCAL", "down")
+    run("ovs-ofctl", "mod-port", bridge.name, bridge.name, "down")
 
 
 class Mesh(Network):
@@ -316,10 +314,15 @@ class Plain(Relay):
                                and message[8:10] == b"\xff\xff"):
             self.reply(of.message(of.OF10, of.ERROR, struct.pack(
                 "!HH", 1, 3) + message[:64], of.xid_of(message)))
+        elif message[1] == of.HELLO:
+            super().request(of.message(of.OF10, of.HELLO))
+            super().request(of.set_miss_send_len(of.OF10, 0xffff))
         else:
             super().request(message)
-            if message[1] == of.HELLO:
-                super().request(of.set_miss_send_len(of.OF10, 0xffff))
+
+    def reply(self, message):
+        super().reply(of.message(of.OF10, of.HELLO)
+                      if message[1] == of.HELLO else message)
 
 
 def foreign():
@@ -328,8 +331,6 @@ def foreign():
         a.add_peer(2, b, 3, patch=False)
         for bridge in a, b:
             bridge.add_host(1)
-            run("ovs-vsctl", "set", "bridge", bridge.name,
-                "protocols=OpenFlow10")
         run("ovs-ofctl", "add-flow", "a", "udp,actions=mod_vlan_vid:4,2")
         run("ovs-ofctl", "add-flow", "b", "dl_vlan=4,actions=1")
         with Server(Plain, "a.plain", "a.mgmt"), \
@@ -345,21 +346,22 @@ def foreign():
 def kill():
     with closing(Network()) as network:
         Bridge(network, "s1", of.OF13, {}).add_host(1)
-        write_pcap("many.pcap", [packet(random.Random(1), 1)] * 100000)
+        write_pcap("many.pcap", [bytes(14)] * 300000)
         twins = Path(os.environ["TMPDIR"])
 
         def daemons():
             return run("sh", "-c", f"grep -lsa 'OVS_RUNDIR={twins}/' "
                        "/proc/[0-9]*/environ || :").split()
 
-        # Nobody reads the output, so the tool stays until it is killed.
-        for number in signal.SIGKILL, signal.SIGINT:
+        for number in signal.SIGKILL, signal.SIGTERM:
             with subprocess.Popen(
                     ["ovs-attendre", "trace", "s1:1", "many.pcap"],
-                    stdout=subprocess.PIPE) as process:
+                    stdout=subprocess.DEVNULL) as process:
                 network.wait(lambda: list(twins.glob("*/s1.mgmt")), "a twin")
                 assert len(daemons()) == 2
                 process.send_signal(number)
+                network.wait(lambda: process.poll() is not None, "its end")
+            assert process.returncode == -number
             network.wait(lambda: not daemons() and not os.listdir(twins),
                          "the twin to go")
 

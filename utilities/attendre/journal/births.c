@@ -123,6 +123,7 @@ births_take_flow_mod(struct births *b, const struct event *event,
             .usec = event->usec, .event = event, .cookie = fm.new_cookie,
             .table_id = fm.table_id == OFPTT_ALL ? 0 : fm.table_id,
             .priority = fm.priority,
+            .is_again = shash_find(&b->births, key) != NULL,
         };
         minimatch_init(&birth->match, &match);
         destroy_birth(shash_replace(&b->births, key, birth));
@@ -145,8 +146,8 @@ births_begin_snapshot(struct births *b)
     shash_swap(&b->births, &b->before);
 }
 
-/* An entry whose age does not fit its flow-mod has been put there anew, behind
- * the proxy. */
+/* An entry that is younger than its flow-mod has been put there anew, behind
+ * the proxy.  The switch's clock may be slow by a thousandth. */
 const struct birth *
 births_see(struct births *b, const struct event *snapshot,
            const struct ofputil_flow_stats *entry)
@@ -156,7 +157,8 @@ births_see(struct births *b, const struct event *snapshot,
     long long int usec = (snapshot->usec - entry->duration_sec * 1000000LL
                           - entry->duration_nsec / 1000);
 
-    if (!birth || llabs(usec - birth->usec) > SLACK_USEC) {
+    if (!birth || (usec - birth->usec
+                   > SLACK_USEC + (snapshot->usec - birth->usec) / 1000)) {
         destroy_birth(birth);
         birth = xmalloc(sizeof *birth);
         *birth = (struct birth) {

@@ -34,6 +34,7 @@ struct birth {
     long long int usec;
     const struct event *event;  /* Null if it is known from a snapshot. */
     long long int seen_usec;    /* Nonzero if it may time out unannounced. */
+    bool is_again;              /* The same entry has been there before. */
 
     struct minimatch match;
     ovs_be64 cookie;

@@ -29,8 +29,8 @@
 #include "util.h"
 #include "utilities/attendre/twin/tables.h"
 
-/* No timeout is shorter than a second. */
-#define MIN_LIFE_USEC 1000000
+/* No timeout is shorter than a second, but a switch may round. */
+#define MIN_LIFE_USEC 900000
 
 /* The hard timeout of an entry whose end the switch will not announce. */
 struct expiry {
@@ -210,6 +210,7 @@ add_expiry(struct replay *r, const struct event *snapshot,
         .priority = entry->priority, .table_id = entry->table_id,
         .reason = OFPRR_HARD_TIMEOUT, .hard_timeout = entry->hard_timeout,
     };
+    struct ofpbuf *msg;
 
     /* A modification starts the timeout again, and only some switches say. */
     long long int start = (entry->hard_age >= 0
@@ -222,10 +223,11 @@ add_expiry(struct replay *r, const struct event *snapshot,
     e->event.type = EVENT_NEWS;
     e->event.usec = MAX(start + entry->hard_timeout * 1000000LL,
                         snapshot->usec);
-    removed.duration_sec = (e->event.usec - birth->usec) / 1000000;
+    removed.duration_sec = MAX(e->event.usec - birth->usec, 0) / 1000000;
     ovs_list_init(&e->event.msgs);
-    ovs_list_push_back(&e->event.msgs, &ofputil_encode_flow_removed(
-                           &removed, snapshot->protocol)->list_node);
+    msg = ofputil_encode_flow_removed(&removed, snapshot->protocol);
+    ofpmsg_update_length(msg);
+    ovs_list_push_back(&e->event.msgs, &msg->list_node);
     heap_insert(&r->expiries, &e->heap_node, LLONG_MAX - e->event.usec);
 }
 
@@ -255,9 +257,8 @@ is_timeout(const struct replay_switch *state, const struct event *event,
         return false;
     }
     birth = births_find_removed(&state->births, &removed);
-    return (!birth || !birth->event
-            || (removed.duration_sec * 1000000LL + removed.duration_nsec / 1000
-                < event->usec - birth->usec + MIN_LIFE_USEC / 2));
+    return (!birth || !birth->is_again
+            || event->usec - birth->usec >= MIN_LIFE_USEC);
 }
 
 /* Events. */

@@ -143,6 +143,10 @@ fill_in(const struct match *match, struct flow *flow)
         flow->mpls_lse[0] |= htonl(MPLS_BOS_MASK) & ~mask;
         flow->mpls_lse[0] |= htonl(DEFAULT_TTL) & ~mask;
     }
+    if (flow->vlans[0].tci) {
+        flow->vlans[0].tpid = htons(ETH_TYPE_VLAN);
+        flow->vlans[0].tci |= htons(VLAN_CFI);
+    }
     if (!match->wc.masks.dl_type) {
         flow->dl_type = htons(FLOW_DL_TYPE_NONE);
     }
@@ -200,9 +204,9 @@ read_fields(struct packets *p, const char *text)
         error = check_fields(&match, &flow);
     }
     if (error) {
-        tool_check(xasprintf("%s: %s%s", text, error,
+        tool_check(xasprintf("%s: %s", text,
                              (strchr(text, '=') || !strpbrk(text, "./")
-                              ? "" : ", and there is no such file")));
+                              ? error : "there is no such file")));
     }
 }
 

@@ -34,6 +34,7 @@
 #include "simap.h"
 #include "twin.h"
 #include "util.h"
+#include "vswitch-idl.h"
 
 #define GROUP_KEY_SIZE (INT_STRLEN(uint32_t) + 1)
 
@@ -577,6 +578,20 @@ tables_read(struct tables *tables)
     free(clients);
 }
 
+/* Otherwise the bridge would refuse the entries that hold packets. */
+static void
+enable_attendre(const struct twin *twin OVS_UNUSED,
+                const struct network_switch *sw OVS_UNUSED,
+                const struct ovsrec_bridge *bridge)
+{
+    struct smap config;
+
+    smap_clone(&config, &bridge->other_config);
+    smap_replace(&config, "attendre", "true");
+    ovsrec_bridge_set_other_config(bridge, &config);
+    smap_destroy(&config);
+}
+
 struct twin *
 tables_prepare(struct tables *tables, const struct network_switch *sw)
 {
@@ -584,9 +599,11 @@ tables_prepare(struct tables *tables, const struct network_switch *sw)
     struct pending *p;
 
     if (!tables->twin) {
-        static const struct twin_settings defaults;
+        static const struct twin_settings settings = {
+            .configure = enable_attendre,
+        };
 
-        tables->twin = twin_create(tables->network, &defaults);
+        tables->twin = twin_create(tables->network, &settings);
     }
     if (c->has_new_ports) {
         twin_update_ports(tables->twin, sw);
