@@ -37,6 +37,7 @@ import bench_setup_rate  # noqa: E402
 import bench_shadow  # noqa: E402
 import bench_tcp  # noqa: E402
 import bench_throughput  # noqa: E402
+import bench_trace  # noqa: E402
 import bench_updates  # noqa: E402
 from bench_lab import Failure, Lab, take_turns  # noqa: E402
 
@@ -53,6 +54,7 @@ EXPERIMENTS = {
     "barriers": bench_updates.plan_barriers,
     "reroute": bench_updates.plan_reroute,
     "proxy": bench_proxy.plan,
+    "trace": bench_trace.plan,
     "shadow": bench_shadow.plan,
 }
 
@@ -60,20 +62,22 @@ Scale = namedtuple("Scale", """n_runs n_long_runs seconds long_seconds
     n_established n_cases n_counted n_bisections
     n_probes n_flow_mods n_holds n_connections hops gaps
     barrier_cases n_path_pairs drain_ms answer_delays_ms meter_bursts
-    tcp_filter""", defaults=[""])
+    trace_sizes tcp_filter""", defaults=[""])
 FULL = Scale(n_runs=5, n_long_runs=3, seconds=2, n_cases=5, n_counted=500000,
              n_bisections=3, n_probes=200, n_flow_mods=100000, n_holds=60000,
              n_connections=1000, hops=(2, 3, 4), gaps=(1, 2, 4, 8, 16, 32),
              barrier_cases=((1000, 300), (100000, 30)), n_path_pairs=50,
              drain_ms=20, answer_delays_ms=(5, 20, 100),
              meter_bursts=(10, 50, None), long_seconds=60,
-             n_established=100000)
+             n_established=100000,
+             trace_sizes=((10, 1000), (10, 10000), (100, 10000)))
 QUICK = Scale(n_runs=1, n_long_runs=1, seconds=0.5, n_cases=2, n_counted=50000,
               n_bisections=0, n_probes=20, n_flow_mods=10000, n_holds=6000,
               n_connections=30, hops=(3,), gaps=(1, 32),
               barrier_cases=((1000, 30),), n_path_pairs=2, drain_ms=200,
               answer_delays_ms=(20,), meter_bursts=(10, None),
-              long_seconds=1, n_established=3000)
+              long_seconds=1, n_established=3000,
+              trace_sizes=((10, 1000), (20, 2000)))
 
 
 class Progress:

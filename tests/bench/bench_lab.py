@@ -115,6 +115,7 @@ class Lab:
 
         # Only the switch differs between the variants.
         ours = builds["attendre"]
+        self.stock = builds["stock"] / "vswitchd" / "ovs-vswitchd"
         switch = ours if self.on else builds["stock"]
         self.path = [switch / "vswitchd", ours / "utilities", ours / "ovsdb",
                      ours / "tests" / "bench"]

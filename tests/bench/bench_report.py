@@ -22,6 +22,7 @@ import bench_proxy
 import bench_setup_rate
 import bench_shadow
 import bench_tcp
+import bench_trace
 import bench_updates
 from attendre_lab.controllers import MODES
 from bench_lab import VARIANTS
@@ -306,6 +307,8 @@ def write(directory):
     text += meter_table(Results(directory, "meter"))
     text += barrier_table(Results(directory, "barriers"))
     text += reroute_table(Results(directory, "reroute"))
+    text += figures_table("A trace", bench_trace.FIGURES,
+                          Results(directory, "trace"))
     text += figures_table("A shadow", bench_shadow.FIGURES,
                           Results(directory, "shadow"))
     text += figures_table("The proxy", bench_proxy.FIGURES,

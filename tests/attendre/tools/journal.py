@@ -16,10 +16,12 @@
 
 import os
 import random
+import re
 import resource
 import shutil
 import subprocess
 import sys
+import textwrap
 import time
 from datetime import datetime
 from pathlib import Path
@@ -145,6 +147,31 @@ def loop(version):
         assert len(tshark("journal", "-Y", f"{dissector} == 3 && "
                           "tcp.len == 65535")) == 1
         assert not tshark("journal", "-Y", "tcp.analysis.flags")
+
+
+def example(manual):
+    """Runs the manual's commands on the update that it describes."""
+    def mask(text):
+        return re.sub(r"\S+Z|[\d.]+ ms|0x\w+|tcp:\S+\d|unix:\S+sock", "*",
+                      text)
+
+    with Journaled(of.OF13) as net:
+        for n, port in (3, 9), (2, 3), (1, 2), (3, 1), (1, 9):
+            moment = net.send(n, f"ip,nw_dst=10.0.0.9,actions={port}")
+            if port == 1:
+                looping = moment
+
+        text = Path(manual).read_text().split("## Finding the cause")[1]
+        runs = re.findall(r"^    \$ ovs-attendre trace (.*)\n((?:    .*\n)+)",
+                          text.split("\n## ")[0], re.MULTILINE)
+        assert len(runs) == 2
+        for command, expected in runs:
+            command = re.sub(r"--at=\S+", f"--at={looping:.6f}", command)
+            command = re.sub(r"--journal=\S+", "--journal=journal", command)
+            status, output, _ = trace_text(net.controller, *command.split())
+            print(output)
+            assert mask(output) == mask(textwrap.dedent(expected))
+            assert status == 2
 
 
 def updates(version):

@@ -356,7 +356,8 @@ def kill():
         for number in signal.SIGKILL, signal.SIGTERM:
             with subprocess.Popen(
                     ["ovs-attendre", "trace", "s1:1", "many.pcap"],
-                    stdout=subprocess.DEVNULL) as process:
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL) as process:
                 network.wait(lambda: list(twins.glob("*/s1.mgmt")), "a twin")
                 assert len(daemons()) == 2
                 process.send_signal(number)

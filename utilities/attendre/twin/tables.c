@@ -38,6 +38,15 @@
 
 #define GROUP_KEY_SIZE (INT_STRLEN(uint32_t) + 1)
 
+/* ovs-vswitchd visits all its bridges after every 50 messages, so one for a
+ * whole large network would take time by the square of its size. */
+#define SWITCHES_PER_PART 10
+
+struct part {
+    struct network network;     /* It owns nothing. */
+    struct twin *twin;          /* Null until it is needed. */
+};
+
 struct pending {
     struct ovs_list list_node;
     struct ofpbuf *msg;
@@ -46,6 +55,7 @@ struct pending {
 
 struct copy {
     const struct network_switch *sw;
+    struct part *part;
     struct ovs_list pending;
     bool is_stale;              /* The bridge has to be emptied first. */
     bool has_new_ports;
@@ -64,7 +74,8 @@ struct copy {
 
 struct tables {
     const struct network *network;
-    struct twin *twin;          /* Null until it is needed. */
+    struct part *parts;
+    size_t n_parts;
     struct copy *copies;
 };
 
@@ -450,10 +461,16 @@ tables_create(const struct network *network)
 
     tables->network = network;
     tables->copies = xcalloc(network->n_switches, sizeof *tables->copies);
+    tables->n_parts = DIV_ROUND_UP(network->n_switches, SWITCHES_PER_PART);
+    tables->parts = xcalloc(tables->n_parts, sizeof *tables->parts);
     for (size_t i = 0; i < network->n_switches; i++) {
         struct copy *c = &tables->copies[i];
 
         c->sw = network->switches[i];
+        c->part = &tables->parts[i / SWITCHES_PER_PART];
+        if (!c->part->network.n_switches++) {
+            c->part->network.switches = &network->switches[i];
+        }
         ovs_list_init(&c->pending);
         simap_init(&c->chosen);
         simap_init(&c->n_choices);
@@ -473,9 +490,12 @@ tables_destroy(struct tables *tables)
         simap_destroy(&c->n_choices);
         free(c->fault);
     }
-    if (tables->twin) {
-        twin_destroy(tables->twin);
+    for (size_t i = 0; i < tables->n_parts; i++) {
+        if (tables->parts[i].twin) {
+            twin_destroy(tables->parts[i].twin);
+        }
     }
+    free(tables->parts);
     free(tables->copies);
     free(tables);
 }
@@ -523,7 +543,9 @@ tables_clear(struct tables *tables, const struct network_switch *sw)
 void
 tables_note_ports(struct tables *tables, const struct network_switch *sw)
 {
-    tables->copies[sw->index].has_new_ports = tables->twin != NULL;
+    struct copy *c = &tables->copies[sw->index];
+
+    c->has_new_ports = c->part->twin != NULL;
 }
 
 static void
@@ -598,19 +620,19 @@ tables_prepare(struct tables *tables, const struct network_switch *sw)
     struct copy *c = &tables->copies[sw->index];
     struct pending *p;
 
-    if (!tables->twin) {
+    if (!c->part->twin) {
         static const struct twin_settings settings = {
             .configure = enable_attendre,
         };
 
-        tables->twin = twin_create(tables->network, &settings);
+        c->part->twin = twin_create(&c->part->network, &settings);
     }
     if (c->has_new_ports) {
-        twin_update_ports(tables->twin, sw);
+        twin_update_ports(c->part->twin, sw);
     }
     if (!c->new) {
-        c->new = twin_client(tables->twin, sw);
-        c->old = twin_connect(tables->twin, sw, OFP10_VERSION);
+        c->new = twin_client(c->part->twin, sw);
+        c->old = twin_connect(c->part->twin, sw, OFP10_VERSION);
         attendre_client_keep_messages(c->old, false);
         attendre_client_extend(c->old);
     }
@@ -626,7 +648,7 @@ tables_prepare(struct tables *tables, const struct network_switch *sw)
         free(p);
     }
     settle(c);
-    return tables->twin;
+    return c->part->twin;
 }
 
 const char *

@@ -46,7 +46,8 @@ void tables_take(struct tables *, const struct network_switch *,
 void tables_clear(struct tables *, const struct network_switch *);
 void tables_note_ports(struct tables *, const struct network_switch *);
 
-/* Brings a switch's bridge up to date, and returns the twin. */
+/* Brings a switch's bridge up to date, and returns the twin that has it.  A
+ * large network has several. */
 struct twin *tables_prepare(struct tables *, const struct network_switch *);
 
 /* These are for a switch that has been prepared.  The first returns what the

@@ -51,6 +51,13 @@ struct twin {
     struct sset names;          /* Of all the ports. */
 };
 
+/* A twin may be of a run of a larger network's switches. */
+static struct twin_bridge *
+find_bridge(const struct twin *twin, const struct network_switch *sw)
+{
+    return &twin->bridges[sw->index - twin->network->switches[0]->index];
+}
+
 /* Names. */
 
 const char *
@@ -66,7 +73,7 @@ twin_port_name(const struct twin *twin, const struct network_switch *sw,
     char key[INT_STRLEN(uint32_t) + 1];
 
     snprintf(key, sizeof key, "%"PRIu32, number);
-    return smap_get(&twin->bridges[sw->index].port_names, key);
+    return smap_get(&find_bridge(twin, sw)->port_names, key);
 }
 
 const char *
@@ -101,7 +108,7 @@ name_port(struct twin *twin, const struct network_switch *sw,
                 ? xstrdup(port->desc.name)
                 : xasprintf("t%"PRIuSIZE"+%"PRIu32, sw->index, number));
         sset_add(&twin->names, name);
-        smap_add_nocopy(&twin->bridges[sw->index].port_names,
+        smap_add_nocopy(&find_bridge(twin, sw)->port_names,
                         xasprintf("%"PRIu32, number), name);
     }
 }
@@ -279,7 +286,7 @@ twin_connect(struct twin *twin, const struct network_switch *sw,
 struct attendre_client *
 twin_client(struct twin *twin, const struct network_switch *sw)
 {
-    struct twin_bridge *bridge = &twin->bridges[sw->index];
+    struct twin_bridge *bridge = find_bridge(twin, sw);
 
     if (!bridge->client) {
         bridge->client = twin_connect(twin, sw, 0);
@@ -300,7 +307,7 @@ wanted_config(const struct network_port *port)
 static void
 set_ports(struct twin *twin, const struct network_switch *sw)
 {
-    struct twin_bridge *bridge = &twin->bridges[sw->index];
+    struct twin_bridge *bridge = find_bridge(twin, sw);
     bool has_controller = twin->settings.has_controller;
     struct network_switch copy = { .client = NULL };
 
