@@ -21,6 +21,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <paths.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
@@ -42,6 +43,7 @@
 #include "utilities/attendre/tool/tool.h"
 
 #define CONTROL_SOCKET "ovs-vswitchd.ctl"
+#define OWN_PROGRAM "/proc/self/exe"
 #define START_MS 60000
 
 struct child {
@@ -63,7 +65,7 @@ struct sandbox {
 static char *
 find_file(const char *name)
 {
-    char *program = realpath("/proc/self/exe", NULL);
+    char *program = realpath(OWN_PROGRAM, NULL);
     char *bin = dir_name(program ? program : ".");
     const char *path = getenv("PATH");
     char *dirs = xasprintf("%s/../vswitchd:%s/../ovsdb:%s/../sbin:%s:%s:%s",
@@ -110,7 +112,7 @@ remove_folder(const char *folder)
 static void
 leave_parent(int fd_to_keep)
 {
-    int null = open("/dev/null", O_RDWR);
+    int null = open(_PATH_DEVNULL, O_RDWR);
 
     setsid();
     dup2(fd_to_keep < 0 ? null : fd_to_keep, STDIN_FILENO);
@@ -269,7 +271,7 @@ start_database(struct sandbox *s)
         "ovsdb-tool", "create", file, schema, NULL });
     reap(s, &tool, true);
     start(s, &s->server, (const char *[]) {
-        "ovsdb-server", "--remote=punix:"SANDBOX_DATABASE, "-vsyslog:off",
+        "ovsdb-server", ("--remote=punix:"SANDBOX_DATABASE), "-vsyslog:off",
         "-vconsole:warn", file, NULL });
     await_socket(s, path);
     free(path);
@@ -285,8 +287,8 @@ start_switch(struct sandbox *s)
 
     start(s, &s->vswitchd, (const char *[]) {
         "ovs-vswitchd", "--enable-dummy=override", "--disable-system",
-        "--disable-system-route", "--unixctl="CONTROL_SOCKET, "-vsyslog:off",
-        "-vconsole:warn", "--no-self-confinement", "unix:"SANDBOX_DATABASE,
+        "--disable-system-route", ("--unixctl="CONTROL_SOCKET), "-vsyslog:off",
+        "-vconsole:warn", "--no-self-confinement", ("unix:"SANDBOX_DATABASE),
         NULL });
     await_socket(s, path);
     error = unixctl_client_create(path, &s->control);
