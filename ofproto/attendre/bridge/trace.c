@@ -23,6 +23,7 @@
 #include "netlink.h"
 #include "odp-execute.h"
 #include "odp-util.h"
+#include "ofproto/ofproto-dpif-xlate-cache.h"
 #include "ofproto/ofproto-dpif-xlate.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
@@ -227,6 +228,7 @@ translate(struct tracer *t, const struct dp_packet *original)
 {
     struct ofproto_dpif *ofproto = t->request->ofproto;
     struct dp_packet_batch batch;
+    struct xlate_cache xcache;
     struct flow_wildcards wc;
     struct dp_packet *packet;
     enum xlate_error error;
@@ -248,9 +250,15 @@ translate(struct tracer *t, const struct dp_packet *original)
     xlate_in_init(&xin, ofproto, ofproto_dpif_get_tables_version(ofproto),
                   &flow, flow.in_port.ofp_port, NULL, ntohs(flow.tcp_flags),
                   NULL, &wc, &actions);
+
+    /* Without a cache, translation would leave out the packet-in of a
+     * "pause". */
+    xlate_cache_init(&xcache);
+    xin.xcache = &xcache;
     attendre_steps_begin(&t->steps, &xin);
     error = xlate_actions(&xin, &xout);
     attendre_steps_end(&t->steps);
+    xlate_cache_uninit(&xcache);
     if (error) {
         add_failure(t, xlate_strerror(error));
     }

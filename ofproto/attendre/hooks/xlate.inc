@@ -344,7 +344,7 @@ attendre_xlate_start(struct xlate_ctx *ctx, struct attendre_visit *visit,
     attendre_push_visit(ctx, visit, in_port, false);
     if (!gate) {
         return (!xin->frozen_state && !xin->ofpacts && !ctx->rule && in_port
-                && may_receive(in_port, ctx)
+                && !xin->attendre.steps && may_receive(in_port, ctx)
                 && attendre_xlate_ingress(ctx, true));
     }
 

@@ -135,6 +135,9 @@ void
 headers_format_changes(const struct dp_packet *before,
                        const struct dp_packet *after, struct ds *s)
 {
+    bool is_cut = (dp_packet_size(after) < dp_packet_size(before)
+                   && !memcmp(dp_packet_data(after), dp_packet_data(before),
+                              dp_packet_size(after)));
     const char *separator = "";
     struct flow old, new;
 
@@ -145,7 +148,7 @@ headers_format_changes(const struct dp_packet *before,
         bool had = get_value(field, &old, &old_value);
         bool has = get_value(field, &new, &new_value);
 
-        if (memcmp(&old_value, &new_value, field->n_bytes) != 0
+        if (!is_cut && memcmp(&old_value, &new_value, field->n_bytes) != 0
             && (had == has || field->id == MFF_VLAN_TCI
                 || field->id == MFF_MPLS_LABEL)) {
             ds_put_format(s, "%s%s=", separator,

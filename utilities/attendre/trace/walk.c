@@ -216,6 +216,10 @@ note_assumptions(const struct walker *w, const struct hop *hop)
                   (s->learned && s->learned[hop->sw->index]
                    ? "know the destination" : "flood"), name);
     }
+    if (has_done(hop->steps, "check_pkt_larger(")) {
+        walk_note(w->walk, "%s: after check_pkt_larger, the entries for both "
+                  "of its answers are listed", name);
+    }
     if (has_done(hop->steps, "learn(")) {
         walk_note(w->walk, "%s: the twin learns nothing from the packet",
                   name);
