@@ -29,6 +29,7 @@ from pathlib import Path
 import openflow as of
 from attendre.daemons import run
 from attendre_lab.linux import enlarge_packet_buffers
+from connection import Connection, take_json, unix_socket
 from harness import ethernet, ipv4, vsctl
 from proxied import Controller
 from shadowed import (LINE, SOL_PACKET, TRIANGLE, Host, Shadow, add_flows,
@@ -254,7 +255,8 @@ def view(net):
             for switch in (real, shadow.switch))
         assert len(copies) == 4 and copies == originals, copies
     assert "NO_FLOOD" not in run("ovs-ofctl", "show", shadow.switch(2))
-    assert not n_packets(shadow.switch(1), "")
+    assert "actions" not in run("ovs-ofctl", "-OOpenFlow13", "dump-flows",
+                                shadow.switch(1))
 
     # It gets a packet that production drops, and its entry counts it.
     for switch in s1, s2:
@@ -567,7 +569,7 @@ def hostile(net, n):
         sent = pump(net, sent, n)
         os.kill(pid, signal.SIGCONT)
 
-    # Each packet is one frame at h1, and two as it leaves s1 and s3.
+    # The capture cannot tell which of the frames that it missed were copies.
     def is_counted():
         counts = shadow.summary()["packets"]
         return 0 <= sent - counts["copied"] <= counts["missed"]
@@ -584,6 +586,78 @@ def hostile(net, n):
     pump(net, sent, n)
     assert not any(host.frames for host in net.hosts.values())
     assert state_of_production() == before
+
+
+class FakeProxy(Connection):
+    """Notes what it is asked to promote, and refuses all but "web"."""
+
+    take = staticmethod(take_json)
+
+    def handle(self, request):
+        name, *rest = request["params"]
+        files = {path.name: path.read_text().split()
+                 for path in Path(rest[1]).glob("0000000000000001.*")
+                 } if rest else None
+        self.loop.calls.append((request["method"], name, *rest[:1], files))
+        self.send(json.dumps({"id": request["id"]} | (
+            {"result": "", "error": None} if name == "web"
+            else {"result": None, "error": "no such slice"})).encode())
+
+
+def promotion(net):
+    """The tool's half.  The system tests have the real proxy."""
+    def attendre(*arguments):
+        with subprocess.Popen(["ovs-attendre", *arguments], text=True,
+                              stdout=subprocess.PIPE,
+                              stderr=subprocess.STDOUT) as process:
+            controller.wait(lambda: process.poll() is not None, arguments)
+            return process.returncode, process.stdout.read()
+
+    def accept():
+        sock = listener.accept()[0]
+        sock.setblocking(False)
+        FakeProxy(controller, sock)
+
+    controller = net.loop
+    controller.calls = []
+    listener = unix_socket()
+    listener.bind("ovs-attendre-proxy.1.ctl")
+    listener.listen()
+    controller.watch(listener, accept)
+    net.spawn("other", "ovs-testcontroller", "punix:other.sock")
+    shadow, other = Shadow(net, CONTROLLER), Shadow(net, "unix:other.sock")
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+
+    group = "group_id=7,type=all,bucket=output:12"
+    run("ovs-ofctl", "-OOpenFlow13", "add-group", shadow.switch(1), group)
+    add_flows(shadow.switch(1), "cookie=0x2a,table=3,idle_timeout=600,"
+              "send_flow_rem,check_overlap,priority=9,in_port=1,"
+              "actions=group:7")
+    target = f"unix:{os.getcwd()}/../controller.sock"
+    files = {"0000000000000001.flows": [
+                 "cookie=0x2a,", "table=3,", "idle_timeout=600,",
+                 "send_flow_rem", "priority=9,in_port=1", "actions=group:7"],
+             "0000000000000001.groups": [
+                 "group_id=7,type=all,bucket=bucket_id:0,actions=output:12"]}
+
+    status, output = attendre("promote", "web")
+    assert status == 1 and "name the controller" in output, output
+
+    # After a refusal, the controller has its twin back as it was.
+    first = controller.switches[1]
+    assert attendre("promote", "mail", CONTROLLER) == (
+        1, "ovs-attendre: no such slice\n")
+    controller.wait(lambda: controller.switches[1] is not first, "the twin")
+    assert not first.open
+    assert attendre("promote", "web", CONTROLLER) == (
+        0, f"Slice web now belongs to {target}.\n")
+    shadow.wait()
+    assert other.process.poll() is None
+    assert json.loads(attendre("demote", "web", "--json")[1]) == {
+        "slice": "web", "promoted": None}
+    assert controller.calls == [("promote", "mail", target, files),
+                                ("promote", "web", target, files),
+                                ("demote", "web", None)], controller.calls
 
 
 def refusals(net):
