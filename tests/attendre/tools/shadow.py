@@ -159,25 +159,35 @@ def policy(net):
 
 
 def traces(net):
-    """The commands work as they are printed, also after a bounded run."""
-    shadow = Shadow(net, CONTROLLER, "--duration=2", "--linger")
+    """The commands work as they are printed, also after the report."""
+    shadow = Shadow(net, CONTROLLER, "--linger")
     install(real, TO_H3)
     install(shadow.switch, TO_H3, {2: ["priority=2,actions=1"]})
-    plain = udp(1, 3, 9)
-    tagged = plain[:12] + b"\x81\x00\x00\x05" + plain[12:]
-    tcp = ethernet(6, 2, ipv4(6, 3, struct.pack("!HH8xH6x", 1, 2, 0x5012)))
-    for frame in plain, tagged, tcp:
-        net.hosts[1].send(frame)
+    plain = udp(1, 3, 9)[12:]
+    solicitation = b"\x87" + bytes(22) + b"\3\1\1\0\0\0\0\0\2"
+    frames = [
+        plain, b"\x81\x00\x00\x05" + plain,
+        b"\x88\x47\x00\x01\x11\x40" + plain[2:],
+        ipv4(6, 3, struct.pack("!HH8xH6x", 1, 2, 0x5012)),
+        ipv4(1, 3, b"\x08" + bytes(7)), ipv4(2, 3, b"\x11" + bytes(7)),
+        ipv4(17, 3, bytes(8), fragment=0x2001),
+        struct.pack("!HHHBBH6xI6xI", 0x806, 1, 0x800, 6, 4, 1, 1, 3),
+        struct.pack("!HIHBB32x", 0x86dd, 6 << 28, 32, 58, 255) + solicitation,
+        b"\x00\x05stp!!", b"\x12\x34other"]
+    for frame in frames:
+        net.hosts[1].send(ethernet(6, 2, frame))
+    shadow.wait_for("packets", "copied", len(frames))
+    shadow.process.terminate()
     shadow.wait_to_say("The twin stays")
 
     commands = re.findall(r"ovs-attendre trace .*", shadow.out.read_text())
     assert "dl_vlan=5" in commands[2], commands
-    for command, port in zip(commands, ["s3:1", "s2:1"] * 3, strict=True):
+    for command, port in zip(commands, ["s3:1", "s2:1"] * 11, strict=True):
         assert port in run("sh", "-c", command).splitlines()[-1], command
     status, output = shadow.stop()
     assert status == 2 and output.endswith(
-        "Packets: 3 copied, 3 fed, 0 dropped, 3 compared.\n"
-        "Flows: 0 same, 0 accept, 0 info, 0 warning, 3 error.\n"), output
+        "Packets: 11 copied, 11 fed, 0 dropped, 11 compared.\n"
+        "Flows: 0 same, 0 accept, 0 info, 0 warning, 11 error.\n"), output
 
 
 def flows(net):

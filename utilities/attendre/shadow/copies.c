@@ -405,19 +405,33 @@ find_record(struct copies *c, enum side side, const struct flow *headers,
     return search.best;
 }
 
-#define FOR_EACH_ALIKE(RECORD, MODEL, COPIES)                               \
-    HMAP_FOR_EACH_WITH_HASH (RECORD, addressed_node,                        \
-                             (size_t) (MODEL)->print.addressed,             \
-                             &(COPIES)->by_addressed)                       \
-        if (are_alike((RECORD)->journey, (MODEL)->journey))
+/* Walks the records that look the same as 'model', starting from NULL. */
+static struct record *
+next_alike(const struct copies *c, const struct record *model,
+           const struct record *previous)
+{
+    struct hmap_node *node
+        = (previous ? hmap_next_with_hash(&previous->addressed_node)
+           : hmap_first_with_hash(&c->by_addressed, model->print.addressed));
+
+    for (; node; node = hmap_next_with_hash(node)) {
+        struct record *record = CONTAINER_OF(node, struct record,
+                                             addressed_node);
+
+        if (are_alike(record->journey, model->journey)) {
+            return record;
+        }
+    }
+    return NULL;
+}
 
 static void
 add_departure(struct copies *c, const struct record *model, enum side side,
               struct place place, const struct flow *headers)
 {
-    struct record *record;
+    struct record *record = NULL;
 
-    FOR_EACH_ALIKE (record, model, c) {
+    while ((record = next_alike(c, model, record))) {
         journey_add(record->journey, side, place,
                     place_is_link(place) ? NULL : headers);
     }
@@ -465,9 +479,9 @@ static bool
 may_record_cross(struct copies *c, struct record *model)
 {
     struct record *oldest = NULL;
-    struct record *record;
+    struct record *record = NULL;
 
-    FOR_EACH_ALIKE (record, model, c) {
+    while ((record = next_alike(c, model, record))) {
         if (record->n_crossings < record->n_fed * max_crossings(c)
             && (!oldest || record->serial < oldest->serial)) {
             oldest = record;
@@ -478,7 +492,7 @@ may_record_cross(struct copies *c, struct record *model)
         return true;
     }
 
-    FOR_EACH_ALIKE (record, model, c) {
+    while ((record = next_alike(c, model, record))) {
         record->journey->loops = true;
     }
     return false;

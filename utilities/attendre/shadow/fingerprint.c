@@ -107,7 +107,7 @@ take_from_other(const struct dp_packet *packet, const struct flow *flow)
     } else {
         /* A link may pad a short frame with zeros. */
         start = start ? start : end;
-        while (end > start && !end[-1]) {
+        while (end > start && !*(end - 1)) {
             end--;
         }
         print.content = mix(0, start, end - start);

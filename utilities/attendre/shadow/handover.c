@@ -105,8 +105,8 @@ save_switch(struct twin *twin, const struct network_switch *sw)
 }
 
 char *
-handover(struct twin *twin, const struct network *network,
-         const char *controller, const char *slice, const char *proxy)
+hand_twin_over(struct twin *twin, const struct network *network,
+               const char *controller, const char *slice, const char *proxy)
 {
     const char *const words[] = {
         "promote", slice, controller, twin_folder(twin), NULL,

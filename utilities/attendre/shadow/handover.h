@@ -14,8 +14,8 @@
  * limitations under the License.
  */
 
-#ifndef ATTENDRE_HANDOVER_H
-#define ATTENDRE_HANDOVER_H 1
+#ifndef ATTENDRE_SHADOW_HANDOVER_H
+#define ATTENDRE_SHADOW_HANDOVER_H 1
 
 /* Gives a slice of a proxy to a twin's controller, with the twin's entries.
  * This blocks, is for one thread, and exits if the twin fails. */
@@ -28,7 +28,8 @@ struct twin;
 /* 'proxy' is the path of a control socket.  Returns NULL, and then the twin
  * has let go of 'controller'.  Otherwise returns an error that the caller must
  * free, and the twin connects again with the entries that it had. */
-char *handover(struct twin *, const struct network *, const char *controller,
-               const char *slice, const char *proxy) OVS_WARN_UNUSED_RESULT;
+char *hand_twin_over(struct twin *, const struct network *,
+                     const char *controller, const char *slice,
+                     const char *proxy) OVS_WARN_UNUSED_RESULT;
 
 #endif /* shadow/handover.h */

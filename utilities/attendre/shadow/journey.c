@@ -83,7 +83,7 @@ contains(const struct trail *trail, const struct departure *wanted,
         const struct departure *d = &trail->departures[i];
 
         if (place_equals(d->place, wanted->place)) {
-            ++*n_forms;
+            *n_forms += 1;
             if (!d->headers || !wanted->headers
                 || miniflow_equal(d->headers, wanted->headers)) {
                 return true;

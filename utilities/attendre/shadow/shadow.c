@@ -43,6 +43,7 @@
 #include "wires.h"
 
 #define NICENESS 10
+#define OOM_SCORE_FILE "/proc/self/oom_score_adj"
 #define MAX_SECONDS (366 * 24 * 3600)
 
 /* The twin's clock has this many ticks in the time that a packet has to
@@ -429,8 +430,8 @@ unixctl_promote(struct unixctl_conn *conn, int argc OVS_UNUSED,
         return;
     }
 
-    error = handover(s->twin, &s->production.network, s->controller, argv[1],
-                     argv[2]);
+    error = hand_twin_over(s->twin, &s->production.network, s->controller,
+                           argv[1], argv[2]);
     if (error) {
         unixctl_command_reply_error(conn, error);
         free(error);
@@ -483,7 +484,7 @@ open_control_socket(struct shadow *s)
 static void
 yield_to_production(void)
 {
-    FILE *file = fopen("/proc/self/oom_score_adj", "w");
+    FILE *file = fopen(OOM_SCORE_FILE, "w");
 
     if (file) {
         fputs("1000", file);

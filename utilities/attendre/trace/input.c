@@ -131,6 +131,7 @@ static void
 fill_in(const struct match *match, struct flow *flow)
 {
     *flow = match->flow;
+    flow_fix_vlan_tpid(flow);
     if (is_ip_any(flow) && !match->wc.masks.nw_ttl) {
         flow->nw_ttl = DEFAULT_TTL;
     }
