@@ -140,6 +140,7 @@ error   delivered  switch=s2,s3
 accept  delivered, loop  in_port=s1-h1
 info    exit
 error   path  via=s2 udp,tp_dst=104
+info    path  via=s3 udp,tp_dst=104
 accept  path
 accept  nw_ttl
 warning tp_src,flood
@@ -153,9 +154,9 @@ def policy(net):
     status, output = shadow.stop()
     report = json.loads(output)
     assert by_port(report) == {
-        101: "warning dropped", 103: "info exit", 107: "warning flood",
-        112: "warning headers"}, report
-    assert report["flows"]["accept"] == 4 and status == 0, report
+        101: "warning dropped", 103: "info exit", 104: "info path",
+        107: "warning flood", 112: "warning headers"}, report
+    assert report["flows"]["accept"] == 3 and status == 0, report
 
 
 def traces(net):
