@@ -26,6 +26,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -44,6 +45,7 @@
 
 #define CONTROL_SOCKET "ovs-vswitchd.ctl"
 #define OWN_PROGRAM "/proc/self/exe"
+#define AUTOGROUP_FILE "/proc/self/autogroup"
 #define START_MS 60000
 
 struct child {
@@ -121,6 +123,20 @@ leave_parent(int fd_to_keep)
     closefrom(STDERR_FILENO + 1);
 }
 
+/* Linux may share time equally among sessions, and then a daemon in a session
+ * of its own is only as nice as that. */
+static void
+stay_nice(void)
+{
+    int niceness = getpriority(PRIO_PROCESS, 0);
+    int fd = niceness > 0 ? open(AUTOGROUP_FILE, O_WRONLY) : -1;
+
+    if (fd >= 0) {
+        dprintf(fd, "%d", niceness);
+        close(fd);
+    }
+}
+
 static pid_t
 fork_or_exit(void)
 {
@@ -181,6 +197,7 @@ start(const struct sandbox *s, struct child *child, const char *const argv[])
     child->pid = fork_or_exit();
     if (!child->pid) {
         leave_parent(-1);
+        stay_nice();
         dup2(open(log_name(s, child), O_WRONLY | O_CREAT | O_CLOEXEC, 0600),
              STDERR_FILENO);
         for (size_t i = 0; i < ARRAY_SIZE(variables); i++) {
