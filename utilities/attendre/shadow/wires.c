@@ -19,6 +19,8 @@
 #include "wires.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -49,6 +51,8 @@ struct wire {
     struct place place;
     int fd;
     struct ofpbuf unsent, unread;
+    uint64_t n_written;
+    uint64_t n_written_at_tick;
 
     /* By the port's counter, each frame is read, lost or still queued. */
     bool has_count;
@@ -66,11 +70,13 @@ struct wires {
     bool has_ended;
     uint64_t n_lost;            /* Not yet reported. */
 
-    /* The clock ticks when every bridge has sent its ports' counters. */
+    /* The clock ticks when the counters of all the ports show that they have
+     * taken what they were given before the last tick. */
     int tick_ms;
     long long int time;
     long long int asked_at;
     size_t n_awaited;
+    bool is_behind;
 };
 
 static char *
@@ -238,6 +244,7 @@ wires_send(struct wires *w, struct place place, const void *frame, size_t size)
 
         ofpbuf_put(&wire->unsent, &prefix, sizeof prefix);
         ofpbuf_put(&wire->unsent, frame, size);
+        wire->n_written++;
         if (!is_blocked) {
             flush(w, wire);
         }
@@ -307,6 +314,27 @@ take_count(struct wires *w, struct wire *wire, uint64_t n_sent)
     wire->was_read = false;
 }
 
+/* An empty socket settles it, in case the counter has missed a frame. */
+static bool
+is_behind(const struct wire *wire, uint64_t n_received)
+{
+    int n_bytes = 0;
+
+    return (n_received < wire->n_written_at_tick
+            && !ioctl(wire->fd, SIOCOUTQ, &n_bytes) && n_bytes);
+}
+
+static void
+tick(struct wires *w)
+{
+    struct wire *wire;
+
+    w->time += w->tick_ms;
+    HMAP_FOR_EACH (wire, hmap_node, &w->wires) {
+        wire->n_written_at_tick = wire->n_written;
+    }
+}
+
 static void
 take_counts(struct wires *w, const struct network_switch *sw,
             struct ofpbuf *msg, wires_func *func, void *aux)
@@ -318,9 +346,7 @@ take_counts(struct wires *w, const struct network_switch *sw,
     if (ofptype_decode(&type, oh) || type != OFPTYPE_PORT_STATS_REPLY) {
         return;
     }
-    if (!ofpmp_more(oh) && !--w->n_awaited) {
-        w->time += w->tick_ms;
-    }
+    w->n_awaited -= !ofpmp_more(oh);
     while (!ofputil_decode_port_stats(&stats, msg)) {
         struct wire *wire = find_wire(w, (struct place) { sw, stats.port_no });
 
@@ -332,8 +358,12 @@ take_counts(struct wires *w, const struct network_switch *sw,
                 receive(w, wire, func, aux);
             }
             take_count(w, wire, stats.stats.tx_packets);
+            w->is_behind |= is_behind(wire, stats.stats.rx_packets);
         }
         netdev_free_custom_stats_counters(&stats.custom_stats);
+    }
+    if (!w->n_awaited && !w->is_behind) {
+        tick(w);
     }
 }
 
@@ -341,6 +371,7 @@ static void
 ask_for_counts(struct wires *w)
 {
     w->asked_at = time_msec();
+    w->is_behind = false;
     w->n_awaited = w->network->n_switches;
     for (size_t i = 0; i < w->network->n_switches; i++) {
         struct attendre_client *client = w->clients[i];
