@@ -35,7 +35,7 @@
 #define N_STRAYS 4096
 #define N_DELIVERIES 1024
 
-/* A controller may send the same frame again and again, as in LLDP. */
+/* A controller may flood the same frame several times in a row. */
 #define STRAY_REPEATS 16
 
 /* Packets that look the same and enter close together cannot be told apart,
@@ -73,6 +73,7 @@ struct queued_copy {
 /* A frame in the twin that has no record, such as its controller's own. */
 struct stray {
     uint64_t content;
+    struct place last;
     long long int due;
     uint64_t n_crossings;
 };
@@ -498,16 +499,23 @@ may_record_cross(struct copies *c, struct record *model)
     return false;
 }
 
+/* The count starts anew after a pause.  It leaves out a frame that only takes
+ * the same link again and again, as a controller's LLDP does. */
 static bool
-may_stray_cross(struct copies *c, uint64_t content)
+may_stray_cross(struct copies *c, struct place place, uint64_t content)
 {
     struct stray *stray = &c->strays[content % N_STRAYS];
     long long int now = wires_time(c->wires);
 
     if (stray->content != content || now >= stray->due) {
-        *stray = (struct stray) { content, now + c->patience_ms, 0 };
+        *stray = (struct stray) { .content = content, .last = place };
+    } else if (stray->n_crossings >= STRAY_REPEATS * max_crossings(c)) {
+        return false;
     }
-    return stray->n_crossings++ < STRAY_REPEATS * max_crossings(c);
+    stray->n_crossings += !place_equals(stray->last, place);
+    stray->last = place;
+    stray->due = now + c->patience_ms / 4;
+    return true;
 }
 
 static void
@@ -532,7 +540,7 @@ see_twin_departure(struct place place, struct dp_packet *packet, void *c_)
     if (!port->peer) {
         /* It ends here, and reaches no host. */
     } else if (record ? may_record_cross(c, record)
-                      : may_stray_cross(c, print.content)) {
+                      : may_stray_cross(c, place, print.content)) {
         wires_send(c->wires, (struct place) { port->peer, port->peer_port },
                    dp_packet_data(packet), dp_packet_size(packet));
     } else {
