@@ -29,6 +29,7 @@ from pathlib import Path
 import openflow as of
 from attendre.daemons import run
 from attendre_lab.linux import enlarge_packet_buffers
+from connection import Connection, take_json, unix_socket
 from harness import ethernet, ipv4, vsctl
 from proxied import Controller
 from shadowed import (LINE, SOL_PACKET, TRIANGLE, Host, Shadow, add_flows,
@@ -139,6 +140,7 @@ error   delivered  switch=s2,s3
 accept  delivered, loop  in_port=s1-h1
 info    exit
 error   path  via=s2 udp,tp_dst=104
+info    path  via=s3 udp,tp_dst=104
 accept  path
 accept  nw_ttl
 warning tp_src,flood
@@ -152,31 +154,41 @@ def policy(net):
     status, output = shadow.stop()
     report = json.loads(output)
     assert by_port(report) == {
-        101: "warning dropped", 103: "info exit", 107: "warning flood",
-        112: "warning headers"}, report
-    assert report["flows"]["accept"] == 4 and status == 0, report
+        101: "warning dropped", 103: "info exit", 104: "info path",
+        107: "warning flood", 112: "warning headers"}, report
+    assert report["flows"]["accept"] == 3 and status == 0, report
 
 
 def traces(net):
-    """The commands work as they are printed, also after a bounded run."""
-    shadow = Shadow(net, CONTROLLER, "--duration=2", "--linger")
+    """The commands work as they are printed, also after the report."""
+    shadow = Shadow(net, CONTROLLER, "--linger")
     install(real, TO_H3)
     install(shadow.switch, TO_H3, {2: ["priority=2,actions=1"]})
-    plain = udp(1, 3, 9)
-    tagged = plain[:12] + b"\x81\x00\x00\x05" + plain[12:]
-    tcp = ethernet(6, 2, ipv4(6, 3, struct.pack("!HH8xH6x", 1, 2, 0x5012)))
-    for frame in plain, tagged, tcp:
-        net.hosts[1].send(frame)
+    plain = udp(1, 3, 9)[12:]
+    solicitation = b"\x87" + bytes(22) + b"\3\1\1\0\0\0\0\0\2"
+    frames = [
+        plain, b"\x81\x00\x00\x05" + plain,
+        b"\x88\x47\x00\x01\x11\x40" + plain[2:],
+        ipv4(6, 3, struct.pack("!HH8xH6x", 1, 2, 0x5012)),
+        ipv4(1, 3, b"\x08" + bytes(7)), ipv4(2, 3, b"\x11" + bytes(7)),
+        ipv4(17, 3, bytes(8), fragment=0x2001),
+        struct.pack("!HHHBBH6xI6xI", 0x806, 1, 0x800, 6, 4, 1, 1, 3),
+        struct.pack("!HIHBB32x", 0x86dd, 6 << 28, 32, 58, 255) + solicitation,
+        b"\x00\x05stp!!", b"\x12\x34other"]
+    for frame in frames:
+        net.hosts[1].send(ethernet(6, 2, frame))
+    shadow.wait_for("packets", "copied", len(frames))
+    shadow.process.terminate()
     shadow.wait_to_say("The twin stays")
 
     commands = re.findall(r"ovs-attendre trace .*", shadow.out.read_text())
     assert "dl_vlan=5" in commands[2], commands
-    for command, port in zip(commands, ["s3:1", "s2:1"] * 3, strict=True):
+    for command, port in zip(commands, ["s3:1", "s2:1"] * 11, strict=True):
         assert port in run("sh", "-c", command).splitlines()[-1], command
     status, output = shadow.stop()
     assert status == 2 and output.endswith(
-        "Packets: 3 copied, 3 fed, 0 dropped, 3 compared.\n"
-        "Flows: 0 same, 0 accept, 0 info, 0 warning, 3 error.\n"), output
+        "Packets: 11 copied, 11 fed, 0 dropped, 11 compared.\n"
+        "Flows: 0 same, 0 accept, 0 info, 0 warning, 11 error.\n"), output
 
 
 def flows(net):
@@ -254,7 +266,8 @@ def view(net):
             for switch in (real, shadow.switch))
         assert len(copies) == 4 and copies == originals, copies
     assert "NO_FLOOD" not in run("ovs-ofctl", "show", shadow.switch(2))
-    assert not n_packets(shadow.switch(1), "")
+    assert "actions" not in run("ovs-ofctl", "-OOpenFlow13", "dump-flows",
+                                shadow.switch(1))
 
     # It gets a packet that production drops, and its entry counts it.
     for switch in s1, s2:
@@ -567,7 +580,7 @@ def hostile(net, n):
         sent = pump(net, sent, n)
         os.kill(pid, signal.SIGCONT)
 
-    # Each packet is one frame at h1, and two as it leaves s1 and s3.
+    # The capture cannot tell which of the frames that it missed were copies.
     def is_counted():
         counts = shadow.summary()["packets"]
         return 0 <= sent - counts["copied"] <= counts["missed"]
@@ -584,6 +597,78 @@ def hostile(net, n):
     pump(net, sent, n)
     assert not any(host.frames for host in net.hosts.values())
     assert state_of_production() == before
+
+
+class FakeProxy(Connection):
+    """Notes what it is asked to promote, and refuses all but "web"."""
+
+    take = staticmethod(take_json)
+
+    def handle(self, request):
+        name, *rest = request["params"]
+        files = {path.name: path.read_text().split()
+                 for path in Path(rest[1]).glob("0000000000000001.*")
+                 } if rest else None
+        self.loop.calls.append((request["method"], name, *rest[:1], files))
+        self.send(json.dumps({"id": request["id"]} | (
+            {"result": "", "error": None} if name == "web"
+            else {"result": None, "error": "no such slice"})).encode())
+
+
+def promotion(net):
+    """The tool's half.  The system tests have the real proxy."""
+    def attendre(*arguments):
+        with subprocess.Popen(["ovs-attendre", *arguments], text=True,
+                              stdout=subprocess.PIPE,
+                              stderr=subprocess.STDOUT) as process:
+            controller.wait(lambda: process.poll() is not None, arguments)
+            return process.returncode, process.stdout.read()
+
+    def accept():
+        sock = listener.accept()[0]
+        sock.setblocking(False)
+        FakeProxy(controller, sock)
+
+    controller = net.loop
+    controller.calls = []
+    listener = unix_socket()
+    listener.bind("ovs-attendre-proxy.1.ctl")
+    listener.listen()
+    controller.watch(listener, accept)
+    net.spawn("other", "ovs-testcontroller", "punix:other.sock")
+    shadow, other = Shadow(net, CONTROLLER), Shadow(net, "unix:other.sock")
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+
+    group = "group_id=7,type=all,bucket=output:12"
+    run("ovs-ofctl", "-OOpenFlow13", "add-group", shadow.switch(1), group)
+    add_flows(shadow.switch(1), "cookie=0x2a,table=3,idle_timeout=600,"
+              "send_flow_rem,check_overlap,priority=9,in_port=1,"
+              "actions=group:7")
+    target = f"unix:{os.getcwd()}/../controller.sock"
+    files = {"0000000000000001.flows": [
+                 "cookie=0x2a,", "table=3,", "idle_timeout=600,",
+                 "send_flow_rem", "priority=9,in_port=1", "actions=group:7"],
+             "0000000000000001.groups": [
+                 "group_id=7,type=all,bucket=bucket_id:0,actions=output:12"]}
+
+    status, output = attendre("promote", "web")
+    assert status == 1 and "name the controller" in output, output
+
+    # After a refusal, the controller has its twin back as it was.
+    first = controller.switches[1]
+    assert attendre("promote", "mail", CONTROLLER) == (
+        1, "ovs-attendre: no such slice\n")
+    controller.wait(lambda: controller.switches[1] is not first, "the twin")
+    assert not first.open
+    assert attendre("promote", "web", CONTROLLER) == (
+        0, f"Slice web now belongs to {target}.\n")
+    shadow.wait()
+    assert other.process.poll() is None
+    assert json.loads(attendre("demote", "web", "--json")[1]) == {
+        "slice": "web", "promoted": None}
+    assert controller.calls == [("promote", "mail", target, files),
+                                ("promote", "web", target, files),
+                                ("demote", "web", None)], controller.calls
 
 
 def refusals(net):

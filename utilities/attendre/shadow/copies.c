@@ -35,7 +35,7 @@
 #define N_STRAYS 4096
 #define N_DELIVERIES 1024
 
-/* A controller may send the same frame again and again, as in LLDP. */
+/* A controller may flood the same frame several times in a row. */
 #define STRAY_REPEATS 16
 
 /* Packets that look the same and enter close together cannot be told apart,
@@ -73,6 +73,7 @@ struct queued_copy {
 /* A frame in the twin that has no record, such as its controller's own. */
 struct stray {
     uint64_t content;
+    struct place last;
     long long int due;
     uint64_t n_crossings;
 };
@@ -405,19 +406,33 @@ find_record(struct copies *c, enum side side, const struct flow *headers,
     return search.best;
 }
 
-#define FOR_EACH_ALIKE(RECORD, MODEL, COPIES)                               \
-    HMAP_FOR_EACH_WITH_HASH (RECORD, addressed_node,                        \
-                             (size_t) (MODEL)->print.addressed,             \
-                             &(COPIES)->by_addressed)                       \
-        if (are_alike((RECORD)->journey, (MODEL)->journey))
+/* Walks the records that look the same as 'model', starting from NULL. */
+static struct record *
+next_alike(const struct copies *c, const struct record *model,
+           const struct record *previous)
+{
+    struct hmap_node *node
+        = (previous ? hmap_next_with_hash(&previous->addressed_node)
+           : hmap_first_with_hash(&c->by_addressed, model->print.addressed));
+
+    for (; node; node = hmap_next_with_hash(node)) {
+        struct record *record = CONTAINER_OF(node, struct record,
+                                             addressed_node);
+
+        if (are_alike(record->journey, model->journey)) {
+            return record;
+        }
+    }
+    return NULL;
+}
 
 static void
 add_departure(struct copies *c, const struct record *model, enum side side,
               struct place place, const struct flow *headers)
 {
-    struct record *record;
+    struct record *record = NULL;
 
-    FOR_EACH_ALIKE (record, model, c) {
+    while ((record = next_alike(c, model, record))) {
         journey_add(record->journey, side, place,
                     place_is_link(place) ? NULL : headers);
     }
@@ -465,9 +480,9 @@ static bool
 may_record_cross(struct copies *c, struct record *model)
 {
     struct record *oldest = NULL;
-    struct record *record;
+    struct record *record = NULL;
 
-    FOR_EACH_ALIKE (record, model, c) {
+    while ((record = next_alike(c, model, record))) {
         if (record->n_crossings < record->n_fed * max_crossings(c)
             && (!oldest || record->serial < oldest->serial)) {
             oldest = record;
@@ -478,22 +493,29 @@ may_record_cross(struct copies *c, struct record *model)
         return true;
     }
 
-    FOR_EACH_ALIKE (record, model, c) {
+    while ((record = next_alike(c, model, record))) {
         record->journey->loops = true;
     }
     return false;
 }
 
+/* The count starts anew after a pause.  It leaves out a frame that only takes
+ * the same link again and again, as a controller's LLDP does. */
 static bool
-may_stray_cross(struct copies *c, uint64_t content)
+may_stray_cross(struct copies *c, struct place place, uint64_t content)
 {
     struct stray *stray = &c->strays[content % N_STRAYS];
     long long int now = wires_time(c->wires);
 
     if (stray->content != content || now >= stray->due) {
-        *stray = (struct stray) { content, now + c->patience_ms, 0 };
+        *stray = (struct stray) { .content = content, .last = place };
+    } else if (stray->n_crossings >= STRAY_REPEATS * max_crossings(c)) {
+        return false;
     }
-    return stray->n_crossings++ < STRAY_REPEATS * max_crossings(c);
+    stray->n_crossings += !place_equals(stray->last, place);
+    stray->last = place;
+    stray->due = now + c->patience_ms / 4;
+    return true;
 }
 
 static void
@@ -518,7 +540,7 @@ see_twin_departure(struct place place, struct dp_packet *packet, void *c_)
     if (!port->peer) {
         /* It ends here, and reaches no host. */
     } else if (record ? may_record_cross(c, record)
-                      : may_stray_cross(c, print.content)) {
+                      : may_stray_cross(c, place, print.content)) {
         wires_send(c->wires, (struct place) { port->peer, port->peer_port },
                    dp_packet_data(packet), dp_packet_size(packet));
     } else {
