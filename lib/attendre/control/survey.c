@@ -33,6 +33,8 @@
 #define N_TRIES 4
 #define TRY_MS 250
 
+#define ETH_TYPE_FOR_EXPERIMENTS 0x88b6
+
 /* The life of an entry that nobody deletes. */
 #define ENTRY_SECONDS 60
 
@@ -90,6 +92,34 @@ confirm_all(const struct attendre_survey *survey)
     attendre_clients_settle(survey->clients, survey->n);
 }
 
+/* Probes pass for LLDP, unless a switch has an entry for that with the same
+ * priority as the survey's, which might take them.  Slices have one. */
+static uint16_t
+choose_probe_type(struct attendre_client *const clients[], size_t n)
+{
+    struct match lldp = MATCH_CATCHALL_INITIALIZER;
+    struct ofputil_flow_stats entry;
+    struct ofpbuf ofpacts;
+    bool is_taken = false;
+
+    match_set_dl_type(&lldp, htons(ATTENDRE_SURVEY_ETH_TYPE));
+    for (size_t i = 0; i < n; i++) {
+        attendre_client_request_flows(clients[i], 0, &lldp);
+        attendre_client_send_barrier(clients[i]);
+    }
+    attendre_clients_settle(clients, n);
+
+    ofpbuf_init(&ofpacts, 0);
+    for (size_t i = 0; i < n; i++) {
+        while (attendre_client_next_flow(clients[i], &entry, &ofpacts)) {
+            is_taken |= (entry.priority == UINT16_MAX
+                         && eth_addr_is_zero(entry.match.wc.masks.dl_dst));
+        }
+    }
+    ofpbuf_uninit(&ofpacts);
+    return is_taken ? ETH_TYPE_FOR_EXPERIMENTS : ATTENDRE_SURVEY_ETH_TYPE;
+}
+
 void
 attendre_survey_begin(struct attendre_survey *survey,
                       struct attendre_client *const clients[], size_t n)
@@ -111,6 +141,9 @@ attendre_survey_begin(struct attendre_survey *survey,
     confirm_all(survey);
     for (size_t i = 0; i < n; i++) {
         survey->sees[i] &= !clients[i]->refusal && !clients[i]->failure;
+    }
+    survey->eth_type = choose_probe_type(clients, n);
+    for (size_t i = 0; i < n; i++) {
         clients[i]->refusal = 0;
     }
 }
@@ -252,6 +285,9 @@ attendre_survey_follow(struct attendre_survey *survey, uint16_t eth_type,
 {
     bool is_done = false;
 
+    if (eth_type == ATTENDRE_SURVEY_ETH_TYPE) {
+        eth_type = survey->eth_type;
+    }
     for (size_t i = 0; i < n; i++) {
         leads[i].to = (struct attendre_link_end) { .port = 0 };
     }

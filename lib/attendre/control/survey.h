@@ -34,7 +34,8 @@
 
 struct attendre_client;
 
-/* The Ethertype of an ordinary probe: LLDP's, which controllers leave be. */
+/* The Ethertype of an ordinary probe: LLDP's, which controllers leave be.
+ * Where an entry would take those first, the survey uses another. */
 #define ATTENDRE_SURVEY_ETH_TYPE 0x88cc
 
 struct attendre_survey {
@@ -44,6 +45,7 @@ struct attendre_survey {
 
     /* Private. */
     struct eth_addr source;
+    uint16_t eth_type;
     uint32_t n_probes;
 };
 

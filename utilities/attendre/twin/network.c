@@ -24,15 +24,11 @@
 #include "lib/attendre/control/client.h"
 #include "lib/attendre/control/dot.h"
 #include "lib/attendre/control/survey.h"
-#include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/vconn.h"
-#include "packets.h"
 #include "util.h"
-
-#define ETH_TYPE_FOR_EXPERIMENTS 0x88b6
 
 static const char *topology_file;
 
@@ -376,34 +372,6 @@ list_leads(const struct network *network, struct attendre_lead **leads)
     return n;
 }
 
-/* Probes pass for LLDP, unless a switch has an entry for that with the same
- * priority as the survey's, which might take them.  Slices have one. */
-static uint16_t
-choose_probe_type(struct attendre_client *const clients[], size_t n)
-{
-    struct match lldp = MATCH_CATCHALL_INITIALIZER;
-    struct ofputil_flow_stats entry;
-    struct ofpbuf ofpacts;
-    bool is_taken = false;
-
-    match_set_dl_type(&lldp, htons(ATTENDRE_SURVEY_ETH_TYPE));
-    for (size_t i = 0; i < n; i++) {
-        attendre_client_request_flows(clients[i], 0, &lldp);
-        attendre_client_send_barrier(clients[i]);
-    }
-    attendre_clients_settle(clients, n);
-
-    ofpbuf_init(&ofpacts, 0);
-    for (size_t i = 0; i < n; i++) {
-        while (attendre_client_next_flow(clients[i], &entry, &ofpacts)) {
-            is_taken |= (entry.priority == UINT16_MAX
-                         && eth_addr_is_zero(entry.match.wc.masks.dl_dst));
-        }
-    }
-    ofpbuf_uninit(&ofpacts);
-    return is_taken ? ETH_TYPE_FOR_EXPERIMENTS : ATTENDRE_SURVEY_ETH_TYPE;
-}
-
 static bool
 probe_links(struct network *network)
 {
@@ -421,8 +389,7 @@ probe_links(struct network *network)
     }
     attendre_survey_begin(&survey, clients, n);
     attendre_survey_insist(&survey);
-    attendre_survey_follow(&survey, choose_probe_type(clients, n), leads,
-                           n_leads);
+    attendre_survey_follow(&survey, ATTENDRE_SURVEY_ETH_TYPE, leads, n_leads);
     for (size_t i = 0; i < n; i++) {
         if (!survey.sees[i]) {
             ovs_error(0, "%s cannot catch probes, so some of its links may be "
