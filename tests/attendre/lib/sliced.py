@@ -181,7 +181,10 @@ class Net(ExitStack):
                   for n, options in ports.items()))
         self.hosts[name] = {n: Host(self.loop, f"{name}-{n}.sock")
                             for n in range(1, 5)}
-        self.ofctl("add-flow", name,
+        self.pass_markers(name)
+
+    def pass_markers(self, bridge):
+        self.ofctl("add-flow", bridge,
                    "priority=65535,dl_type=0x1234,actions=1,2,3,4,in_port")
 
     def encode(self, version, text):
@@ -228,7 +231,8 @@ class Net(ExitStack):
 
     @staticmethod
     def ofctl(*words):
-        return run("ovs-ofctl", "-OOpenFlow15", "--no-names", *words)
+        return run("ovs-ofctl", "-OOpenFlow15", "--no-names",
+                   "-vconsole:warn", *words)
 
     def real_entries(self, pattern="", bridge="s1"):
         """Returns the slices' entries on the switch that have 'pattern'."""

@@ -99,18 +99,19 @@ def as_alone(version, seed):
         plain = net.listen("plain")
         net.add_bridge("plain", 9, "plain.sock")
         plain = net.session(plain, 9)
-        net.ofctl("add-flow", "plain", "priority=9999,arp,actions=drop")
+        removals = {sliced: [], plain: []}
 
-        # In OpenFlow 1.0, a deletion reaches the test's own entry there.
         def run_on(session, bridge, messages, frames, filters):
-            events = session.exchange(*messages)
-            net.ofctl("add-flow", bridge, "priority=65535,dl_type=0x1234,"
-                      "actions=1,2,3,4,in_port")
-            net.ofctl("del-flows", "plain", "arp")
-            got = [net.send(port, *frames, bridge=bridge) for port in (1, 2)]
-            entries = [line for line in session.entries(**filters)
-                       if "0x1234" not in line]
-            return got, [re.sub(r"n_\w+=\d+", "", e) for e in entries], events
+            net.ofctl("del-flows", bridge, "dl_type=0x1234")
+            removals[session] += session.exchange(*messages)
+            events = session.exchange(dump_request(version, **filters))
+            removals[session] += [e for e in events if e[1] == of.FLOW_REMOVED]
+            entries = describe(e for e in events if e[1] != of.FLOW_REMOVED)
+            net.pass_markers(bridge)
+            return sorted(re.sub(r"n_\w+=\d+", "", e) for e in entries), [
+                (port, data[11], frames.index(of.patched(data, 11, 1, 1)))
+                for in_port in (1, 2)
+                for port, data in net.send(in_port, *frames, bridge=bridge)]
 
         for _ in range(12):
             messages = [flow_mod() for _ in range(8)]
@@ -120,15 +121,12 @@ def as_alone(version, seed):
                                   {"match": {"eth_type": 0x800}}])
             ours = run_on(sliced, "s1", messages, frames, filters)
             theirs = run_on(plain, "plain", messages, frames, filters)
-            assert ours[:2] == theirs[:2], (messages, ours, theirs)
-            seen.update(frames=len(ours[0][0]), entries=len(ours[1]))
-            for session, (_, _, events) in (sliced, ours), (plain, theirs):
-                assert not error_of(events), messages
-                vars(session).setdefault("removed", []).extend(events)
+            assert ours == theirs, (messages, ours, theirs)
+            seen.update(entries=len(ours[0]) - 1, frames=len(ours[1]))
 
         def removed(session):
             return sorted(re.sub(r" pkts.*", "", line) for line in describe(
-                session.removed + session.events))
+                removals[session] + session.events))
 
         net.loop.wait(lambda: removed(sliced) == removed(plain),
                       lambda: (removed(sliced), removed(plain)))
