@@ -17,14 +17,20 @@
 /* Fuzzes the proxy's stages.  Three chains stand for switches in a triangle,
  * whose frames this carries from one to the next, so that probes are planned
  * and caught.  The input is messages to the first chain, from either end, each
- * after a byte that says which.  All that comes out must be whole messages. */
+ * after a byte that says which.  All that comes out must be whole messages.
+ *
+ * The first chain may be sliced instead.  The messages are then those of one
+ * slice's controller, and no entry that they lead to may reach outside it. */
 
 #include <config.h>
+
+#include <unistd.h>
 
 #include "attendre-fuzz.h"
 #include "lib/attendre/control/client.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-group.h"
 #include "openvswitch/ofp-packet.h"
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofp-util.h"
@@ -32,13 +38,20 @@
 #include "ovs-rcu.h"
 #include "random.h"
 #include "timeval.h"
+#include "utilities/attendre-proxy/relay/branch.h"
 #include "utilities/attendre-proxy/relay/settings.h"
 #include "utilities/attendre-proxy/relay/stage.h"
 #include "utilities/attendre-proxy/scout/marks.h"
 #include "utilities/attendre-proxy/scout/scout.h"
+#include "utilities/attendre-proxy/slices/file.h"
+#include "utilities/attendre-proxy/slices/slicer.h"
 #include "utilities/attendre-proxy/stages.h"
 
 #define N_CHAINS 3
+
+/* In the first byte. */
+#define IS_OF13 0x01
+#define IS_SLICED 0x02
 
 /* In the byte before a message. */
 #define FROM_SWITCH 0x01
@@ -59,8 +72,42 @@ put_message(struct ofpbuf *seed, uint8_t flags, struct ofpbuf *msg)
     ofpbuf_delete(msg);
 }
 
+/* These are for the sliced chain. */
+static void
+put_slice_messages(struct ofpbuf *seed, const struct ofpbuf *ofpacts,
+                   enum ofputil_protocol protocol)
+{
+    enum ofp_version version = ofputil_protocol_to_ofp_version(protocol);
+    enum ofputil_protocol usable;
+    struct ofputil_packet_out po;
+    struct ofputil_group_mod gm;
+
+    ovs_assert(!parse_ofp_group_mod_str(
+                   &gm, OFPGC11_ADD, "group_id=1,type=all,bucket=flood", NULL,
+                   NULL, &usable));
+    put_message(seed, 0, ofputil_encode_group_mod(version, &gm, NULL, -1));
+    put_message(seed, 0, ofputil_encode_group_desc_request(version, OFPG_ALL));
+    ofputil_uninit_group_mod(&gm);
+
+    ovs_assert(!parse_ofp_packet_out_str(
+                   &po, "in_port=1,packet=ffffffffffff02000000000108060001,"
+                   "actions=mod_vlan_vid:5,flood,table", NULL, NULL, &usable));
+    put_message(seed, 0, ofputil_encode_packet_out(&po, protocol));
+    put_message(seed, FROM_SWITCH, ofputil_encode_packet_in_private(
+        &(struct ofputil_packet_in_private) { .base = {
+            .packet = CONST_CAST(void *, po.packet),
+            .packet_len = po.packet_len,
+            .flow_metadata = po.flow_metadata,
+        } }, protocol, OFPUTIL_PACKET_IN_STD));
+    free(po.ofpacts);
+    po.ofpacts = ofpacts->data;
+    po.ofpacts_len = ofpacts->size;
+    put_message(seed, 0, ofputil_encode_packet_out(&po, protocol));
+    free(CONST_CAST(void *, po.packet));
+}
+
 void
-fuzz_make_seed(const struct ofpbuf *ofpacts OVS_UNUSED, struct ofpbuf *seed)
+fuzz_make_seed(const struct ofpbuf *ofpacts, struct ofpbuf *seed)
 {
     static const char *const lines[] = {
         "add priority=5,ip,nw_dst=10.0.0.0/8,actions=mod_tp_dst:1,2",
@@ -74,16 +121,19 @@ fuzz_make_seed(const struct ofpbuf *ofpacts OVS_UNUSED, struct ofpbuf *seed)
     enum ofp_version version = n % 2 ? OFP13_VERSION : OFP10_VERSION;
     enum ofputil_protocol protocol = (n % 2 ? OFPUTIL_P_OF13_OXM
                                             : OFPUTIL_P_OF10_STD);
-    struct ofputil_flow_stats_request request = { .aggregate = n % 4 < 2 };
+    struct ofputil_flow_stats_request request = { .aggregate = n % 8 < 4 };
     struct ofputil_flow_stats stats = { .cookie = MARK_COOKIE };
     struct ofpbuf *dump, *reply;
     struct ovs_list replies;
 
-    if (n >= 2 * ARRAY_SIZE(lines)) {
+    if (n >= 4 * ARRAY_SIZE(lines)) {
         return;
     }
-    ofpbuf_put(seed, &(uint8_t) { n % 2 }, 1);
-    for (size_t i = 0; i <= n / 2; i++) {
+    ofpbuf_put(seed, &(uint8_t) { n % 4 }, 1);
+    if (n & IS_SLICED) {
+        put_slice_messages(seed, ofpacts, protocol);
+    }
+    for (size_t i = 0; i <= n / 4; i++) {
         enum ofputil_protocol usable;
         struct ofputil_flow_mod fm;
 
@@ -125,6 +175,7 @@ greet(struct triangle *t, size_t i, const struct ofp_header *request)
     struct chain *chain = &t->chains[i];
     struct ofputil_switch_features features = {
         .datapath_id = (t - triangles) * N_CHAINS + i + 1,
+        .n_tables = 4,
     };
     enum ofputil_protocol protocol
         = ofputil_protocol_from_ofp_version(chain->version);
@@ -170,6 +221,29 @@ carry_frame(struct triangle *t, size_t i, const struct ofp_header *oh)
     ofpbuf_uninit(&ofpacts);
 }
 
+/* The slice has ARP on ports 1 and 2, and 10.0.0.0/9. */
+static void
+check_entry(const struct ofp_header *oh)
+{
+    struct ofputil_flow_mod fm;
+    struct ofpbuf ofpacts;
+    struct match m;
+
+    ofpbuf_init(&ofpacts, 0);
+    if (!ofputil_decode_flow_mod(
+            &fm, oh, ofputil_protocol_from_ofp_version(oh->version), NULL,
+            NULL, &ofpacts, OFPP_MAX, UINT8_MAX)) {
+        minimatch_expand(&fm.match, &m);
+        minimatch_destroy(&fm.match);
+        ovs_assert(m.flow.dl_type == htons(ETH_TYPE_ARP)
+                   ? ofp_to_u16(m.flow.in_port.ofp_port) - 1u < 2
+                   : (m.flow.dl_type == htons(ETH_TYPE_IP)
+                      && ntohl(m.wc.masks.nw_dst) >> 23 == 0x1ff
+                      && ntohl(m.flow.nw_dst) >> 23 == 10 << 1));
+    }
+    ofpbuf_uninit(&ofpacts);
+}
+
 static void
 answer(struct triangle *t, size_t i, const struct ofp_header *oh)
 {
@@ -181,6 +255,12 @@ answer(struct triangle *t, size_t i, const struct ofp_header *oh)
         return;
     } else if (type == OFPTYPE_FEATURES_REQUEST) {
         greet(t, i, oh);
+    } else if (type == OFPTYPE_FLOW_MOD && !chain->controller) {
+        struct ofpbuf msg = ofpbuf_const_initializer(oh, ntohs(oh->length));
+
+        if (chain_sender(chain, &msg)) {
+            check_entry(oh);
+        }
     } else if (type == OFPTYPE_PACKET_OUT) {
         carry_frame(t, i, oh);
     } else if (type == OFPTYPE_BARRIER_REQUEST) {
@@ -231,18 +311,70 @@ run_triangle(struct triangle *t)
     }
 }
 
-static void
-open_chain(struct triangle *t, size_t i)
+static struct ofpbuf *
+make_hello(const struct triangle *t)
 {
-    uint32_t versions = 1 << (t == triangles ? OFP10_VERSION : OFP13_VERSION);
+    struct ofpbuf *hello = ofputil_encode_hello(
+        1 << (t == triangles ? OFP10_VERSION : OFP13_VERSION));
 
-    chain_init(&t->chains[i], "fuzzed", "controller", stages_build);
-    for (enum end end = END_CONTROLLER; end <= END_SWITCH; end++) {
-        struct ofpbuf *hello = ofputil_encode_hello(versions);
+    ofpmsg_update_length(hello);
+    return hello;
+}
 
-        ofpmsg_update_length(hello);
-        chain_receive(&t->chains[i], end, hello);
+static void
+open_chain(struct triangle *t, size_t i, bool is_sliced)
+{
+    chain_init(&t->chains[i], "fuzzed", is_sliced ? NULL : "controller",
+               stages_build);
+    if (!is_sliced) {
+        chain_receive(&t->chains[i], END_CONTROLLER, make_hello(t));
     }
+    chain_receive(&t->chains[i], END_SWITCH, make_hello(t));
+}
+
+/* Gives 'msg' to the first chain, as from its first controller. */
+static void
+speak(struct triangle *t, struct ofpbuf *msg)
+{
+    struct chain *chain = &t->chains[0];
+    struct branch *branch;
+
+    if (chain->controller) {
+        chain_receive(chain, END_CONTROLLER, msg);
+        return;
+    }
+
+    LIST_FOR_EACH (branch, list_node, &chain->branches) {
+        if (branch->state == BRANCH_DOWN) {
+            branch->state = BRANCH_UP;
+            chain_run(chain);
+        }
+        ofpbuf_put(&branch->input, msg->data, msg->size);
+        break;
+    }
+    ofpbuf_delete(msg);
+}
+
+static void
+read_slices(void)
+{
+    static const char text[] =
+        "slice a unix:a entries=8 rate=1000000\n"
+        "match ip,nw_dst=10.0.0.0/9\n"
+        "match arp,in_port=1\n"
+        "match arp,in_port=2\n"
+        "slice b unix:b\n"
+        "match ip,nw_dst=10.128.0.0/9\n"
+        "match arp,in_port=3\n";
+    char name[] = "slices-XXXXXX";
+    int fd = mkstemp(name);
+    struct slices *slices;
+
+    ovs_assert(write(fd, text, strlen(text)) == strlen(text));
+    close(fd);
+    ovs_assert(!slices_read(name, &slices));
+    unlink(name);
+    slicers_configure(slices);
 }
 
 /* The scouts' chores go by the clock, which the fuzzer cannot wait for. */
@@ -261,9 +393,10 @@ set_up(void)
 {
     proxy_settings.delay = proxy_settings.margin = 0;
     scouts_init();
+    read_slices();
     for (struct triangle *t = triangles; t < &triangles[2]; t++) {
         for (size_t i = 0; i < N_CHAINS; i++) {
-            open_chain(t, i);
+            open_chain(t, i, false);
         }
         find_links(t);
     }
@@ -274,15 +407,19 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct ofpbuf input = ofpbuf_const_initializer(data, size);
     const uint8_t *flags = ofpbuf_try_pull(&input, 1);
-    struct triangle *t = &triangles[flags && *flags & 1];
+    struct triangle *t = &triangles[flags && *flags & IS_OF13];
+    bool is_sliced = flags && *flags & IS_SLICED;
 
     if (!t->chains[0].name) {
         set_up();
     }
     random_set_seed(1);
     chain_uninit(&t->chains[0]);
-    open_chain(t, 0);
+    open_chain(t, 0, is_sliced);
     find_links(t);
+    if (is_sliced) {
+        speak(t, make_hello(t));
+    }
 
     while ((flags = ofpbuf_try_pull(&input, 1)) && input.size >= 8) {
         const uint8_t *bytes = input.data;
@@ -293,8 +430,11 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
         oh->length = htons(length);
         oh->xid = *flags & AS_REPLY ? t->last_xid : oh->xid;
-        chain_receive(&t->chains[0],
-                      *flags & FROM_SWITCH ? END_SWITCH : END_CONTROLLER, msg);
+        if (*flags & FROM_SWITCH) {
+            chain_receive(&t->chains[0], END_SWITCH, msg);
+        } else {
+            speak(t, msg);
+        }
         run_triangle(t);
     }
 

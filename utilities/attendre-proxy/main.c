@@ -433,6 +433,10 @@ static void
 run_listener(struct proxy *proxy)
 {
     if (latch_is_set(&exit_latch)) {
+        if (handover_is_running()) {
+            /* The switches would be left with two controllers' entries. */
+            return;
+        }
         pstream_close(proxy->listener);
         proxy->listener = NULL;
         for (size_t i = 0; i < proxy->n_relays; i++) {

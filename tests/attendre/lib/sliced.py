@@ -35,6 +35,7 @@ PORT_DESC = 13
 
 # An entry of the operator's floods this, to mark the end of a burst.
 MARKER = ethernet(0xffffffffffff, 0x020000000099, b"\x12\x34" + bytes(46))
+PROBE_SOURCE = bytes.fromhex("02a77e70")
 
 
 def frame(ip_dst, port=1, serial=0, dst=0x020000000002, src=0x020000000001):
@@ -256,7 +257,7 @@ class Net(ExitStack):
         self.loop.wait(lambda: all(MARKER in host.frames
                                    for host in hosts.values()), "the marker")
         got = [(n, data) for n, host in hosts.items() for data in host.frames
-               if data != MARKER]
+               if data != MARKER and data[6:10] != PROBE_SOURCE]
         for host in hosts.values():
             host.frames.clear()
         return got

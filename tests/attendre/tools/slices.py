@@ -26,6 +26,7 @@ from pathlib import Path
 
 import openflow as of
 from harness import ethernet, vsctl
+from proxied import FakeSwitch
 from sliced import (AGGREGATE, GROUP, GROUP_DESC, PORT, PORT_DESC, TABLE, Net,
                     describe, dump_request, error_of, frame, group_mod,
                     packet_out, stats_request)
@@ -134,10 +135,10 @@ def as_alone(version, seed):
         assert len(other.entries()) == 1
 
 
-def own_view(version):
+def own_view(version, *options):
     """Packet-ins, counters and removals."""
     version = VERSIONS[version]
-    with Net(version, BY_ADDRESS) as net:
+    with Net(version, BY_ADDRESS, options=options) as net:
         a, b = net.connect("a", "b")
         if version == of.OF13:
             for session in a, b:
@@ -204,7 +205,7 @@ def timeouts():
 
 def refusals(version):
     version = VERSIONS[version]
-    out = of.output(version, 2)
+    out, to_table = of.output(version, 2), of.output(version, of.TABLE)
     denied, action = "OFPBRC_EPERM", "OFPBAC_EPERM"
     cases = [
         ("add ip,nw_dst=10.2.0.1 actions=2", "OFPFMFC_EPERM"),
@@ -219,6 +220,9 @@ def refusals(version):
         ("add ip actions=push_mpls:0x8847,2", action),
         ("add ip actions=load:3->in_port,2", action),
         ("add actions=normal", action),
+        ("add actions=table,2", action),
+        (packet_out(version, frame(A), out + to_table), None),
+        (packet_out(version, frame(A), to_table + out), action),
         ("add actions=resubmit(,1)", action),
         ("add ip actions=ct(commit),2", action),
         ("add actions=learn(table=1)", action),
@@ -370,7 +374,8 @@ def random_attack(rng, net, version):
 
     def raw_actions():
         return b"".join(rng.choice([
-            of.output(version, rng.choice([1, 2, 3, 4, FLOOD, of.CONTROLLER])),
+            of.output(version, rng.choice([1, 2, 3, 4, FLOOD, of.CONTROLLER,
+                                           of.TABLE])),
             set_ip_dst(version, rng.choice([A, B])),
             of.group(rng.choice([1, 2, 0x200001])) if is_13 else b"",
         ]) for _ in range(3))
@@ -603,6 +608,56 @@ def sets(version):
         assert "EPERM" in error_of(a1.exchange(
             "add actions=encap(attendre(version=1,size=1,"
             "match(ip,nw_dst=10.2.0.1))),6"))
+
+
+def same_bytes():
+    """Slice a guesses the packet that b has been asked about."""
+    with Net(of.OF13, BY_PORT, settings="other_config:attendre=true "
+             "other_config:attendre-timeout=20000") as net:
+        a, b = net.connect("a", "b")
+        b.do("add priority=0 actions=controller")
+        first, second = frame(B), frame(B, serial=2)
+        assert not net.send(3, first, second)
+        b.wait(b.frames, "b's packet-in")
+
+        # This would tie b's hold to a set that is never complete.
+        a.do(packet_out(of.OF13, first,
+                        of.message_set(1, 2) + of.output(of.OF13, 2)))
+        assert net.send(1) == [(2, first)]
+        b.do("add priority=1 actions=4",
+             packet_out(of.OF13, first, of.output(of.OF13, 4), 3))
+        b.wait(lambda: len(net.hosts["s1"][4].frames) == 2, "b's packets")
+        assert net.send(1) == [(4, first), (4, second)]
+
+
+def no_notes():
+    """Such a switch gets standard actions only.  What it has is taken as it
+    is."""
+    class Plain(FakeSwitch):
+        def handle(self, message):
+            if of.NICIRA.to_bytes(4, "big") in message:
+                self.send(of.message(of.OF13, of.ERROR, b"\0\2\0\2" + message,
+                                     of.xid_of(message)))
+            else:
+                super().handle(message)
+
+    with Net(of.OF13, BY_ADDRESS) as net:
+        a = net.listen("a")
+        switch = Plain(net.loop, 7)
+        net.session(a, 7).do("add actions=2")
+        assert sum(m[1] == of.FLOW_MOD for m in switch.received) == 3
+
+        net.proxy.stop()
+        net.ofctl("add-flow", "s1", "cookie=0xa77f001000000005,priority=3,"
+                  "udp,nw_dst=10.1.0.0/16,actions=2")
+        net.loop.wait(lambda: not any(s.open for s in a.switches.values()),
+                      "the proxy's end")
+        net.start_proxy()
+        entry, = net.session(a).entries()
+        assert entry.endswith(" priority=3,udp,nw_dst=10.1.0.0/16 "
+                              "actions=output:2"), entry
+        net.session(a).do("delete udp")
+        assert not net.real_entries()
 
 
 def real_controllers():

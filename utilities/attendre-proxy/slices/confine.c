@@ -266,8 +266,7 @@ static bool
 may_send(const struct region *region, const struct match *known,
          ofp_port_t port)
 {
-    if (port == OFPP_CONTROLLER || port == OFPP_IN_PORT
-        || port == OFPP_TABLE) {
+    if (port == OFPP_CONTROLLER || port == OFPP_IN_PORT) {
         return region_contains(region, known);
     }
     return ((ofp_to_u16(port) < ofp_to_u16(OFPP_MAX) || port == OFPP_LOCAL)
@@ -494,13 +493,29 @@ confine_entry(const struct region *region, uint8_t table_id,
             : table_id && !region_contains(region, &known) ? REFUSED : 0);
 }
 
+/* TABLE has to come last, since what the entries there do to the packet would
+ * last into later actions. */
 enum ofperr
 confine_packet(const struct region *region, const struct match *packet,
                const struct ofpact *ofpacts, size_t len, struct ofpbuf *out)
 {
+    const struct ofpact *a, *to_table = NULL;
     struct match known = *packet;
+    enum ofperr error;
 
-    return put_actions(region, &known, ofpacts, len, out);
+    OFPACT_FOR_EACH (a, ofpacts, len) {
+        to_table = (a->type == OFPACT_OUTPUT
+                    && ofpact_get_OUTPUT(a)->port == OFPP_TABLE ? a : NULL);
+    }
+
+    error = put_actions(region, &known, ofpacts,
+                        len - (to_table ? OFPACT_ALIGN(to_table->len) : 0),
+                        out);
+    if (to_table && !error) {
+        put_copy(to_table, out);
+        error = region_contains(region, &known) ? 0 : REFUSED;
+    }
+    return error;
 }
 
 /* Gives the groups in actions from the switch the controller's IDs. */

@@ -345,14 +345,20 @@ edit_groups(struct placer *placer, struct book *book, struct request *request,
     return error;
 }
 
+/* A reload may have narrowed the slice since the group was checked. */
 void
-edit_commit_group(struct book *book, const struct ofpbuf *msg)
+edit_commit_group(struct placer *placer, struct book *book,
+                  const struct ofpbuf *msg)
 {
     struct ofputil_group_mod gm;
 
     if (!ofputil_decode_group_mod(msg->data, &gm)) {
         if (gm.command != OFPGC11_DELETE) {
             book_put_group(book, &gm);
+            if (edit_send_group(placer, book, NULL, &gm)) {
+                delete_group(placer, book, NULL,
+                             book_find_group(book, gm.group_id));
+            }
         }
         ofputil_uninit_group_mod(&gm);
     }

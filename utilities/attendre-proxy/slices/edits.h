@@ -37,7 +37,8 @@ enum ofperr edit_entries(struct placer *, struct book *, struct request *,
                          const struct ofpbuf *flow_mod, enum edit_mode);
 enum ofperr edit_groups(struct placer *, struct book *, struct request *,
                         const struct ofpbuf *group_mod, enum edit_mode);
-void edit_commit_group(struct book *, const struct ofpbuf *group_mod);
+void edit_commit_group(struct placer *, struct book *,
+                       const struct ofpbuf *group_mod);
 
 enum ofperr edit_send_group(struct placer *, const struct book *,
                             const struct request *,

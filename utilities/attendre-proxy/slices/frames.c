@@ -151,14 +151,44 @@ confine_lldp(const struct region *region, const struct match *packet,
     return error;
 }
 
+void
+frames_lend(struct loans *loans, uint32_t hash)
+{
+    loans->hashes[hash % ARRAY_SIZE(loans->hashes)] = hash;
+}
+
+static bool
+take_back(struct loans *loans, const struct ofpbuf *frame)
+{
+    uint32_t hash = hash_bytes(frame->data, frame->size, 0);
+    uint32_t *slot = &loans->hashes[hash % ARRAY_SIZE(loans->hashes)];
+    bool is_lent = *slot == hash;
+
+    *slot = is_lent ? 0 : *slot;
+    return is_lent;
+}
+
+/* An Attendre switch takes a packet-out to answer the hold whose packet has
+ * the same bytes, from whichever port.  Where that could be another slice's,
+ * the frame gets a source that no host has, and an action restores its own. */
+static void
+disguise(struct ofpbuf *frame, struct ofpbuf *ofpacts)
+{
+    static const struct eth_addr nobody = ETH_ADDR_C(03, a7, 7f, 00, 00, 00);
+    struct eth_header *eth = frame->data;
+
+    ofpact_put_SET_ETH_SRC(ofpacts)->mac = eth->eth_src;
+    eth->eth_src = nobody;
+}
+
 /* Puts the frame to send in 'frame', and appends to 'ofpacts'. */
 static enum ofperr
 confine_packet_out(const struct region *region, uint32_t signature,
-                   struct ofputil_packet_out *po, struct ofpbuf *frame,
-                   struct ofpbuf *ofpacts)
+                   struct loans *loans, struct ofputil_packet_out *po,
+                   struct ofpbuf *frame, struct ofpbuf *ofpacts)
 {
     ovs_be16 type = get_inner_type(po->packet, po->packet_len);
-    struct match packet;
+    struct match packet, headers;
 
     if (po->buffer_id != UINT32_MAX) {
         return OFPERR_OFPBRC_BUFFER_UNKNOWN;
@@ -185,16 +215,16 @@ confine_packet_out(const struct region *region, uint32_t signature,
         }
     }
 
-    if (!is_inside(region, &packet)) {
-        if (!sends_nothing(po)) {
-            return OFPERR_OFPBRC_EPERM;
-        }
+    /* A controller asks with any frame whether a switch has Attendre. */
+    if (!is_inside(region, &packet) && !sends_nothing(po)) {
+        return OFPERR_OFPBRC_EPERM;
+    }
 
-        /* This is how a controller asks whether a switch has Attendre.  With
-         * its bytes, it would also end the hold of another slice's packet. */
-        ofpbuf_clear(frame);
-        ofpbuf_put_zeros(frame, ETH_TOTAL_MIN);
-        match_set_in_port(&po->flow_metadata, OFPP_CONTROLLER);
+    headers = packet;
+    space_set_port(&headers, OFPP_ANY);
+    if (!take_back(loans, frame)
+        && !slice_is_alone_with(region->slice, &headers)) {
+        disguise(frame, ofpacts);
     }
     return confine_packet(region, &packet, po->ofpacts, po->ofpacts_len,
                           ofpacts);
@@ -203,7 +233,7 @@ confine_packet_out(const struct region *region, uint32_t signature,
 /* Sends the packet-out that is the original of 'request'. */
 enum ofperr
 frames_send(struct uplink *uplink, const struct region *region,
-            struct request *request, uint32_t signature)
+            struct request *request, uint32_t signature, struct loans *loans)
 {
     struct ofpbuf written, ofpacts, frame;
     struct ofputil_packet_out po;
@@ -220,7 +250,8 @@ frames_send(struct uplink *uplink, const struct region *region,
     }
     if (!error) {
         request_put_set(request, &ofpacts);
-        error = confine_packet_out(region, signature, &po, &frame, &ofpacts);
+        error = confine_packet_out(region, signature, loans, &po, &frame,
+                                   &ofpacts);
     }
     if (!error) {
         struct ofpbuf *msg;
@@ -315,7 +346,10 @@ frames_receive(const struct placer *placer, const struct slices *slices,
         return false;
     }
 
-    *arrival = (struct arrival) { .reason = pin.reason };
+    *arrival = (struct arrival) {
+        .reason = pin.reason,
+        .hash = hash_bytes(pin.packet, pin.packet_len, 0),
+    };
     entry = placer_find(placer, pin.cookie);
     if (take_trailer(&pin, msg, &trailer)) {
         struct region region = {

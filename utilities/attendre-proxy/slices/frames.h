@@ -30,8 +30,14 @@
 void frames_catch_lldp(struct uplink *, uint16_t command);
 uint32_t frames_sign(const char *controller);
 
+/* The hashes of the latest frames that a controller has yet to return. */
+struct loans {
+    uint32_t hashes[4096];
+};
+
+void frames_lend(struct loans *, uint32_t hash);
 enum ofperr frames_send(struct uplink *, const struct region *,
-                        struct request *, uint32_t signature);
+                        struct request *, uint32_t signature, struct loans *);
 
 /* Whose a packet-in is. */
 struct arrival {
@@ -39,6 +45,7 @@ struct arrival {
     bool is_signed;             /* It is the LLDP of one controller. */
     uint32_t signature;
     enum ofp_packet_in_reason reason;
+    uint32_t hash;              /* Of the frame. */
 };
 
 bool frames_receive(const struct placer *, const struct slices *,

@@ -42,6 +42,7 @@ VLOG_DEFINE_THIS_MODULE(attendre_handover);
 #define GREETING_QUIET_MS 1000
 #define LEAVING_QUIET_MS 200
 #define CONTROLLER_MS 5000      /* At most, for either. */
+#define CONNECT_MS 1000         /* For one that turns connections away. */
 
 /* For the packets that are between two switches, and for their caches. */
 #define SETTLE_MS 50
@@ -434,6 +435,8 @@ start_phase(enum phase phase)
 static char *
 check_coming(const struct tenant *tenant)
 {
+    long long int waited = time_msec() - handover.began_at;
+
     if (tenant->refusal) {
         return xasprintf("switch "DPID_FMT" refused an entry or a group (%s)",
                          tenant->book.region.dpid,
@@ -442,11 +445,11 @@ check_coming(const struct tenant *tenant)
         return NULL;
     } else if (handover.phase != PHASE_GREET) {
         return xasprintf("%s hung up", handover.controller);
-    } else if (time_msec() < handover.began_at + CONTROLLER_MS) {
-        return NULL;
-    } else if (tenant->branch->error) {
+    } else if (tenant->branch->error && waited >= CONNECT_MS) {
         return xasprintf("cannot connect to %s (%s)", handover.controller,
                          ovs_strerror(tenant->branch->error));
+    } else if (waited < CONTROLLER_MS) {
+        return NULL;
     }
     return xasprintf("%s does not greet switch "DPID_FMT" in %s",
                      handover.controller, tenant->book.region.dpid,

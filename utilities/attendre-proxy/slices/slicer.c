@@ -20,7 +20,6 @@
 
 #include "confine.h"
 #include "flow.h"
-#include "frames.h"
 #include "lib/attendre/control/topology.h"
 #include "openvswitch/ofp-port.h"
 #include "openvswitch/ofp-switch.h"
@@ -345,7 +344,9 @@ deliver(struct slicer *slicer, const struct arrival *arrival,
 
     if (!to) {
         ofpbuf_delete(msg);
-    } else if (!tenant_notify(to, OAM_PACKET_IN, arrival->reason, msg)) {
+    } else if (tenant_notify(to, OAM_PACKET_IN, arrival->reason, msg)) {
+        frames_lend(&to->loans, arrival->hash);
+    } else {
         arrival->slice->counters.dropped++;
     }
 }

@@ -19,7 +19,6 @@
 #include "tenant.h"
 
 #include "confine.h"
-#include "frames.h"
 #include "lib/attendre/control/topology.h"
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-monitor.h"
@@ -277,7 +276,7 @@ finish_awaited(struct tenant *tenant, const struct ofpbuf *original)
     struct ovs_list replies = OVS_LIST_INITIALIZER(&replies);
 
     if (type == OFPTYPE_GROUP_MOD && tenant->term == TERM_ACTING) {
-        edit_commit_group(&tenant->book, original);
+        edit_commit_group(tenant->placer, &tenant->book, original);
     } else if (type == OFPTYPE_GROUP_DESC_STATS_REQUEST) {
         view_groups(&tenant->book, original, &replies);
     } else if (type == OFPTYPE_FLOW_STATS_REQUEST
@@ -415,7 +414,8 @@ take_change(struct request *request, enum ofptype type)
         return OFPERR_OFPBRC_IS_SECONDARY;
     } else if (type == OFPTYPE_PACKET_OUT) {
         return frames_send(tenant->placer->uplink, &tenant->book.region,
-                           request, frames_sign(tenant->branch->target));
+                           request, frames_sign(tenant->branch->target),
+                           &tenant->loans);
     } else if (type == OFPTYPE_FLOW_MOD) {
         return edit_entries(tenant->placer, &tenant->book, request,
                             request->original, modes[tenant->term]);

@@ -23,6 +23,7 @@
  * Whoever creates a tenant owns it.  This is for one thread. */
 
 #include "edits.h"
+#include "frames.h"
 #include "openvswitch/ofp-connection.h"
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/token-bucket.h"
@@ -39,6 +40,7 @@ struct tenant {
     struct book book;
     struct branch *branch;
     enum term term;
+    struct loans loans;
     bool is_paused;             /* Its messages are to wait. */
 
     size_t n_requests;
