@@ -27,7 +27,7 @@ from pathlib import Path
 import openflow as of
 from harness import ethernet, vsctl
 from proxied import FakeSwitch
-from sliced import (AGGREGATE, GROUP, GROUP_DESC, PORT, PORT_DESC, TABLE, Net,
+from sliced import (AGGREGATE, GROUP, GROUP_DESC, PORT_DESC, TABLE, Net,
                     describe, dump_request, error_of, frame, group_mod,
                     packet_out, stats_request)
 
@@ -90,7 +90,8 @@ def as_alone(version, seed):
             return " ".join(words + [rng.choice(["", "out_port=3"])])
         actions = ["3", "4", "drop", "flood", "mod_dl_src:2:0:0:0:0:7,3"]
         if version == of.OF13:
-            actions += ["write_actions(4)"] + 2 * ["goto_table:1"] * (1 - table)
+            actions += ["write_actions(4)"]
+            actions += [] if table else ["goto_table:1"] * 2
         return " ".join(words + ["send_flow_rem",
                                  "actions=" + rng.choice(actions)])
 
@@ -276,7 +277,7 @@ def refusals(version):
             assert error_of(a.exchange(
                 f"{command} actions=buffer,3")) == "OFPBAC_BAD_VENDOR"
             assert a.entries() == before
-        assert len(net.real_entries("output:2")) == len(net.real_entries()) == 2
+        assert ["output:2" in e for e in net.real_entries()] == [True] * 2
 
 
 def groups_and_settings():

@@ -19,7 +19,7 @@
 #include "branch.h"
 
 #include "openflow/openflow.h"
-#include "stage.h"
+#include "openvswitch/ofp-msgs.h"
 #include "stream.h"
 #include "unaligned.h"
 #include "util.h"
@@ -39,14 +39,14 @@ openflow_next_length(const struct ofpbuf *bytes)
 }
 
 struct branch *
-branch_open(struct chain *chain, const char *target)
+branch_open(struct ovs_list *branches, const char *target)
 {
     struct branch *branch = xzalloc(sizeof *branch);
 
     branch->target = xstrdup(target);
     ofpbuf_init(&branch->input, 0);
     ofpbuf_init(&branch->output, 0);
-    ovs_list_push_back(&chain->branches, &branch->list_node);
+    ovs_list_push_back(branches, &branch->list_node);
     return branch;
 }
 

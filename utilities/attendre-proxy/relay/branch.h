@@ -26,8 +26,6 @@
 #include "openvswitch/list.h"
 #include "openvswitch/ofpbuf.h"
 
-struct chain;
-
 struct branch {
     struct ovs_list list_node;  /* In the chain's 'branches'. */
     char *target;
@@ -51,7 +49,7 @@ struct branch {
     int backoff;
 };
 
-struct branch *branch_open(struct chain *, const char *target);
+struct branch *branch_open(struct ovs_list *branches, const char *target);
 void branch_destroy(struct branch *);
 
 bool branch_has_message(const struct branch *);

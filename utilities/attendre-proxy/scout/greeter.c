@@ -241,8 +241,13 @@ struct scout *
 greeter_add(struct chain *chain)
 {
     static const struct stage_class class = {
-        greeter_from_controller, greeter_from_switch, greeter_destroy,
-        greeter_start, greeter_run, greeter_finish, greeter_format,
+        .from_controller = greeter_from_controller,
+        .from_switch = greeter_from_switch,
+        .destroy = greeter_destroy,
+        .start = greeter_start,
+        .run = greeter_run,
+        .finish = greeter_finish,
+        .format = greeter_format,
     };
     struct greeter *g = xzalloc(sizeof *g);
 

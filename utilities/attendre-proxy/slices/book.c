@@ -183,9 +183,9 @@ passes_filters(const struct entry *entry, const struct ofputil_flow_mod *fm)
 
 /* Finds the entries that a modification or a deletion is about.  The caller
  * must free the array. */
-size_t
+struct entry **
 book_select(const struct book *book, const struct ofputil_flow_mod *fm,
-            struct entry ***entriesp)
+            size_t *np)
 {
     struct entry **entries;
     struct entry *entry;
@@ -209,8 +209,8 @@ book_select(const struct book *book, const struct ofputil_flow_mod *fm,
             }
         }
     }
-    *entriesp = entries;
-    return n;
+    *np = n;
+    return entries;
 }
 
 static int
@@ -227,18 +227,20 @@ compare_entries(const void *a_, const void *b_)
 /* Lists all the entries, by falling table and priority.  If they are added in
  * that order, a packet that meets one finds all that it needs.  The caller
  * must free the array. */
-size_t
-book_sort(const struct book *book, struct entry ***entriesp)
+struct entry **
+book_sort(const struct book *book, size_t *np)
 {
+    struct entry **entries;
     struct entry *entry;
     size_t n = 0;
 
-    *entriesp = xmalloc(hmap_count(&book->entries) * sizeof(struct entry *));
+    entries = xmalloc(hmap_count(&book->entries) * sizeof(struct entry *));
     HMAP_FOR_EACH (entry, hmap_node, &book->entries) {
-        (*entriesp)[n++] = entry;
+        entries[n++] = entry;
     }
-    qsort(*entriesp, n, sizeof(struct entry *), compare_entries);
-    return n;
+    qsort(entries, n, sizeof(struct entry *), compare_entries);
+    *np = n;
+    return entries;
 }
 
 /* Groups. */

@@ -65,9 +65,9 @@ bool book_is_full(const struct book *);
 
 struct entry *book_find(const struct book *, const struct ofputil_flow_mod *);
 struct entry *book_add(struct book *, const struct ofputil_flow_mod *);
-size_t book_select(const struct book *, const struct ofputil_flow_mod *,
-                   struct entry ***);
-size_t book_sort(const struct book *, struct entry ***);
+struct entry **book_select(const struct book *,
+                           const struct ofputil_flow_mod *, size_t *n);
+struct entry **book_sort(const struct book *, size_t *n);
 
 void entry_write(struct entry *, const struct ofputil_flow_mod *);
 void entry_remember(struct entry *);

@@ -108,8 +108,8 @@ modify_entries(struct placer *placer, struct book *book,
 {
     struct ofputil_flow_mod modified;
     enum ofperr error = 0;
-    struct entry **entries;
-    size_t n = book_select(book, fm, &entries);
+    size_t n;
+    struct entry **entries = book_select(book, fm, &n);
 
     for (size_t i = 0; i < n && !error; i++) {
         modified = as_modified(entries[i], fm);
@@ -134,8 +134,8 @@ delete_entries(struct placer *placer, struct book *book,
                struct request *request, const struct ofputil_flow_mod *fm,
                enum ofp_flow_removed_reason reason)
 {
-    struct entry **entries;
-    size_t n = book_select(book, fm, &entries);
+    size_t n;
+    struct entry **entries = book_select(book, fm, &n);
 
     if (request) {
         request->is_open_ended = n > 1;
@@ -414,7 +414,7 @@ edit_refit(struct placer *placer, struct book *book)
         }
     }
 
-    n = book_sort(book, &entries);
+    entries = book_sort(book, &n);
     for (size_t i = 0; i < n; i++) {
         placer_refit(placer, entries[i]);
     }

@@ -56,7 +56,7 @@ struct past {
 
 static struct past *pasts[SLICE_MAX_ID + 1];
 
-static struct handover {
+static struct underway {
     enum phase {
         PHASE_NONE,
         PHASE_GREET,
@@ -78,18 +78,18 @@ static struct handover {
     char *error;
     handover_func *done;
     void *aux;
-} handover;
+} current;
 
 bool
 handover_is_running(void)
 {
-    return handover.phase != PHASE_NONE;
+    return current.phase != PHASE_NONE;
 }
 
 static struct tenant *
 find(const struct slicer *slicer, enum term term)
 {
-    return slicer_find(slicer, handover.slice, term);
+    return slicer_find(slicer, current.slice, term);
 }
 
 /* The entries for the new controller. */
@@ -212,7 +212,7 @@ load_past(struct tenant *tenant, const struct past *past)
     }
     if (n_lost) {
         VLOG_WARN("slice %s at %s: %"PRIuSIZE" of its former entries or "
-                  "groups no longer fit", handover.slice->name, name, n_lost);
+                  "groups no longer fit", current.slice->name, name, n_lost);
     }
     free(name);
 }
@@ -291,8 +291,8 @@ static void
 add_spare(struct tenant *new, const struct tenant *old)
 {
     const struct group *group;
-    struct entry **entries;
-    size_t n = book_sort(&new->book, &entries);
+    size_t n;
+    struct entry **entries = book_sort(&new->book, &n);
 
     new->book.is_live = true;
     HMAP_FOR_EACH (group, hmap_node, &new->book.groups) {
@@ -314,8 +314,8 @@ add_spare(struct tenant *new, const struct tenant *old)
 static void
 add_rest(struct tenant *new)
 {
-    struct entry **entries;
-    size_t n = book_sort(&new->book, &entries);
+    size_t n;
+    struct entry **entries = book_sort(&new->book, &n);
 
     for (size_t i = 0; i < n; i++) {
         if (ovs_list_is_empty(&entries[i]->pieces)) {
@@ -330,9 +330,10 @@ add_rest(struct tenant *new)
 static void
 remove_entries(struct tenant *tenant, const struct tenant *other)
 {
-    struct entry **entries;
+    size_t n;
+    struct entry **entries = book_sort(&tenant->book, &n);
 
-    for (size_t i = book_sort(&tenant->book, &entries); i-- > 0;) {
+    for (size_t i = n; i-- > 0;) {
         if (!other || !is_spare(entries[i], &other->book)) {
             placer_discard(tenant->placer, entries[i]);
         }
@@ -345,11 +346,11 @@ remove_entries(struct tenant *tenant, const struct tenant *other)
 static void
 record_swap(void)
 {
-    struct slice *slice = handover.slice;
+    struct slice *slice = current.slice;
     const struct slicer *slicer;
 
     handover_forget(slice->id);
-    if (handover.is_promotion) {
+    if (current.is_promotion) {
         struct past *past = pasts[slice->id] = xmalloc(sizeof *past);
 
         past->controller = xstrdup(slice_controller(slice));
@@ -362,10 +363,10 @@ record_swap(void)
     }
 
     VLOG_INFO("slice %s: handed from %s to %s", slice->name,
-              slice_controller(slice), handover.controller);
+              slice_controller(slice), current.controller);
     free(slice->promoted);
-    slice->promoted = (strcmp(handover.controller, slice->controller)
-                       ? xstrdup(handover.controller) : NULL);
+    slice->promoted = (strcmp(current.controller, slice->controller)
+                       ? xstrdup(current.controller) : NULL);
 }
 
 static void
@@ -385,17 +386,17 @@ start_phase_at(struct slicer *slicer, struct tenant *guest)
 {
     struct tenant *acting = find(slicer, TERM_ACTING);
 
-    if (handover.phase == PHASE_PAUSE) {
+    if (current.phase == PHASE_PAUSE) {
         guest->is_paused = acting->is_paused = true;
-    } else if (handover.phase == PHASE_ADD_SPARE) {
+    } else if (current.phase == PHASE_ADD_SPARE) {
         add_spare(guest, acting);
-    } else if (handover.phase == PHASE_ADD_REST) {
+    } else if (current.phase == PHASE_ADD_REST) {
         add_rest(guest);
-    } else if (handover.phase == PHASE_REMOVE_REST) {
+    } else if (current.phase == PHASE_REMOVE_REST) {
         swap(slicer, guest, acting);
-    } else if (handover.phase == PHASE_REMOVE_SPARE) {
+    } else if (current.phase == PHASE_REMOVE_SPARE) {
         remove_entries(guest, NULL);
-    } else if (handover.phase == PHASE_END) {
+    } else if (current.phase == PHASE_END) {
         remove_entries(guest, NULL);
         slicer_evict(guest);
         slicer_resume(slicer);
@@ -419,9 +420,9 @@ start_phase(enum phase phase)
     if (phase == PHASE_REMOVE_REST) {
         record_swap();
     }
-    handover.phase = phase;
-    handover.began_at = time_msec();
-    handover.settled_at = 0;
+    current.phase = phase;
+    current.began_at = time_msec();
+    current.settled_at = 0;
     LIST_FOR_EACH (slicer, list_node, &slicers) {
         struct tenant *guest = find_guest(slicer);
 
@@ -435,7 +436,7 @@ start_phase(enum phase phase)
 static char *
 check_coming(const struct tenant *tenant)
 {
-    long long int waited = time_msec() - handover.began_at;
+    long long int waited = time_msec() - current.began_at;
 
     if (tenant->refusal) {
         return xasprintf("switch "DPID_FMT" refused an entry or a group (%s)",
@@ -443,16 +444,16 @@ check_coming(const struct tenant *tenant)
                          ofperr_get_name(tenant->refusal));
     } else if (tenant_is_connected(tenant)) {
         return NULL;
-    } else if (handover.phase != PHASE_GREET) {
-        return xasprintf("%s hung up", handover.controller);
+    } else if (current.phase != PHASE_GREET) {
+        return xasprintf("%s hung up", current.controller);
     } else if (tenant->branch->error && waited >= CONNECT_MS) {
-        return xasprintf("cannot connect to %s (%s)", handover.controller,
+        return xasprintf("cannot connect to %s (%s)", current.controller,
                          ovs_strerror(tenant->branch->error));
     } else if (waited < CONTROLLER_MS) {
         return NULL;
     }
     return xasprintf("%s does not greet switch "DPID_FMT" in %s",
-                     handover.controller, tenant->book.region.dpid,
+                     current.controller, tenant->book.region.dpid,
                      ofputil_version_to_string(
                          tenant->placer->uplink->version));
 }
@@ -474,7 +475,7 @@ find_trouble(void)
         n_acting += find(slicer, TERM_ACTING) != NULL;
         n_coming += coming != NULL;
     }
-    return (n_acting != handover.n_switches || n_coming != n_acting
+    return (n_acting != current.n_switches || n_coming != n_acting
             ? xstrdup("a switch came or went meanwhile: try again") : NULL);
 }
 
@@ -483,12 +484,12 @@ is_phase_done_at(const struct slicer *slicer)
 {
     const struct tenant *guest = find_guest(slicer);
     long long int now = time_msec();
-    bool is_late = now >= handover.began_at + CONTROLLER_MS;
+    bool is_late = now >= current.began_at + CONTROLLER_MS;
 
-    if (guest && handover.phase == PHASE_GREET) {
+    if (guest && current.phase == PHASE_GREET) {
         return (tenant_is_connected(guest)
                 && (is_late || now >= guest->busy_at + GREETING_QUIET_MS));
-    } else if (guest && handover.phase == PHASE_LEAVE) {
+    } else if (guest && current.phase == PHASE_LEAVE) {
         /* Its reply to the echo shows that it has read all its packet-ins. */
         return (is_late || !tenant_is_connected(guest)
                 || (!guest->awaits_echo
@@ -508,19 +509,18 @@ is_phase_done(void)
         }
     }
 
-    handover.settled_at = handover.settled_at ? handover.settled_at
-                                              : time_msec();
-    return (handover.phase < PHASE_ADD_SPARE
-            || handover.phase > PHASE_REMOVE_REST
-            || time_msec() >= handover.settled_at + SETTLE_MS);
+    current.settled_at = current.settled_at ? current.settled_at : time_msec();
+    return (current.phase < PHASE_ADD_SPARE
+            || current.phase > PHASE_REMOVE_REST
+            || time_msec() >= current.settled_at + SETTLE_MS);
 }
 
 static void
 clear_handover(void)
 {
-    free(handover.controller);
-    free(handover.error);
-    memset(&handover, 0, sizeof handover);
+    free(current.controller);
+    free(current.error);
+    memset(&current, 0, sizeof current);
 }
 
 void
@@ -531,15 +531,15 @@ handover_run(void)
     }
 
     poll_timer_wait(POLL_MS);
-    if (handover.phase < PHASE_REMOVE_REST
-        && (handover.error = find_trouble())) {
+    if (current.phase < PHASE_REMOVE_REST
+        && (current.error = find_trouble())) {
         start_phase(PHASE_END);
     } else if (!is_phase_done()) {
         return;
-    } else if (handover.phase < PHASE_END) {
-        start_phase(handover.phase + 1);
+    } else if (current.phase < PHASE_END) {
+        start_phase(current.phase + 1);
     } else {
-        handover.done(handover.error, handover.aux);
+        current.done(current.error, current.aux);
         clear_handover();
     }
 }
@@ -554,7 +554,7 @@ check_start(const struct slice *slice, const char *controller)
 
     if (handover_is_running()) {
         return xasprintf("slice %s is being handed over: try again",
-                         handover.slice->name);
+                         current.slice->name);
     } else if (stream_verify_name(controller)) {
         return xasprintf("%s: a controller begins with tcp:, unix: or ssl:",
                          controller);
@@ -591,7 +591,7 @@ start(struct slice *slice, const char *controller, const char *folder,
         return error;
     }
 
-    handover = (struct handover) {
+    current = (struct underway) {
         .slice = slice,
         .controller = xstrdup(controller),
         .is_promotion = folder != NULL,
@@ -608,7 +608,7 @@ start(struct slice *slice, const char *controller, const char *folder,
             struct tenant *new = slicer_admit(slicer, &region, controller,
                                               TERM_COMING);
 
-            handover.n_switches++;
+            current.n_switches++;
             if (folder) {
                 error = load_folder(new, folder);
             } else {

@@ -53,6 +53,13 @@ static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(60, 60);
 
 enum { TYPE_VENDOR = 4 };
 
+static struct branch *
+open_branch(const struct tenant *tenant, const char *controller)
+{
+    return branch_open(&tenant->placer->uplink->stage->chain->branches,
+                       controller);
+}
+
 struct tenant *
 tenant_create(struct placer *placer, const struct region *region,
               const char *controller, enum term term)
@@ -61,7 +68,7 @@ tenant_create(struct placer *placer, const struct region *region,
 
     tenant->placer = placer;
     tenant->term = term;
-    tenant->branch = branch_open(placer->uplink->stage->chain, controller);
+    tenant->branch = open_branch(tenant, controller);
     token_bucket_init(&tenant->bucket, 1, 1);
     book_init(&tenant->book, region);
     tenant->book.is_live = term == TERM_ACTING;
@@ -90,8 +97,7 @@ void
 tenant_redirect(struct tenant *tenant, const char *controller)
 {
     tenant->branch->state = BRANCH_CLOSED;
-    tenant->branch = branch_open(tenant->placer->uplink->stage->chain,
-                                 controller);
+    tenant->branch = open_branch(tenant, controller);
     tenant->session = SESSION_NONE;
 }
 

@@ -83,7 +83,7 @@ view_entries(const struct book *book, const struct ofpbuf *request,
     filter.cookie_mask = dump.cookie_mask;
     filter.out_port = dump.out_port;
     filter.out_group = dump.out_group;
-    n = book_select(book, &filter, &entries);
+    entries = book_select(book, &filter, &n);
     minimatch_destroy(&filter.match);
 
     if (dump.aggregate) {
