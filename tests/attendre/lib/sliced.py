@@ -188,6 +188,10 @@ class Net(ExitStack):
         self.ofctl("add-flow", bridge,
                    "priority=65535,dl_type=0x1234,actions=1,2,3,4,in_port")
 
+    def wait_for_link(self):
+        self.loop.wait(lambda: ": connected" in self.vswitchd.call(
+            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+
     def encode(self, version, text):
         print(f"openflow1{version - 1} {text}", file=self.encoder.stdin)
         line = self.encoder.stdout.readline()

@@ -50,6 +50,7 @@ match in_port=3
 match in_port=4
 """
 OF_A, OF_B = "cookie=0xa77f001", "cookie=0xa77f002"
+COUNTS = re.compile(r"n_packets=\d+, n_bytes=\d+")
 LLDP = ethernet(0x0180c200000e, 0x020000000001, b"\x88\xcc\2\2\7a\0\0")
 
 
@@ -110,7 +111,7 @@ def as_alone(version, seed):
             removals[session] += [e for e in events if e[1] == of.FLOW_REMOVED]
             entries = describe(e for e in events if e[1] != of.FLOW_REMOVED)
             net.pass_markers(bridge)
-            return sorted(re.sub(r"n_\w+=\d+", "", e) for e in entries), [
+            return sorted(COUNTS.sub("", e) for e in entries), [
                 (port, data[11], frames.index(of.patched(data, 11, 1, 1)))
                 for in_port in (1, 2)
                 for port, data in net.send(in_port, *frames, bridge=bridge)]
@@ -190,9 +191,9 @@ def timeouts():
     """One busy piece keeps the whole entry."""
     with Net(of.OF13, BY_ADDRESS) as net:
         a, = net.connect("a")
-        a.do("add priority=1,udp,tp_src=1,idle_timeout=1,send_flow_rem "
+        a.do("add priority=1,udp,tp_src=1,idle_timeout=2,send_flow_rem "
              "actions=2",
-             "add priority=2,udp,tp_src=2,hard_timeout=2,send_flow_rem "
+             "add priority=2,udp,tp_src=2,hard_timeout=3,send_flow_rem "
              "actions=2")
         while not a.events:
             assert ports(net.send(1, frame(A))) == [2]
@@ -346,8 +347,8 @@ def lldp(version):
              "slice b unix:b.sock\nmatch dl_vlan=0xffff\n", 2) as net:
         a, b = net.listen("a"), net.listen("b")
         net.session(b, 2).do("add priority=65535 actions=drop")
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        assert net.real_entries("priority=65534", "s2")
+        net.wait_for_link()
         for controller, data in (a, LLDP), (b, LLDP + bytes(80)):
             far = net.session(controller, 2)
             net.session(controller).do(packet_out(version, data,
@@ -579,8 +580,7 @@ def sets(version):
              "other_config:attendre-timeout=20000") as net:
         a, b = net.listen("a"), net.listen("b")
         a1, a2, b1, b2 = (net.session(c, n) for c in (a, b) for n in (1, 2))
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        net.wait_for_link()
         host = net.hosts["s2"][2]
         b1.do("add actions=6")
         b2.do("add priority=1 actions=3")
@@ -621,10 +621,14 @@ def same_bytes():
         assert not net.send(3, first, second)
         b.wait(b.frames, "b's packet-in")
 
-        # This would tie b's hold to a set that is never complete.
-        a.do(packet_out(of.OF13, first,
-                        of.message_set(1, 2) + of.output(of.OF13, 2)))
+        def holds():
+            return re.sub(r"age=\S+", "", net.vswitchd.call(
+                ["attendre/dump", "s1"])[0])
+
+        before = holds()
+        a.do(packet_out(of.OF13, first, of.output(of.OF13, 2)))
         assert net.send(1) == [(2, first)]
+        assert holds() == before, (before, holds())
         b.do("add priority=1 actions=4",
              packet_out(of.OF13, first, of.output(of.OF13, 4), 3))
         b.wait(lambda: len(net.hosts["s1"][4].frames) == 2, "b's packets")
@@ -699,20 +703,21 @@ def real_controllers():
 
 
 class Traffic:
-    """Keeps some packets of slice a on their way from s1 to s2.  Half are of
-    new flows, which need the controller."""
+    """Keeps some packets of slice a on their way, from port 1 of s1.  They
+    are of two flows."""
 
     def __init__(self, net):
         self.net, self.n_sent = net, 0
+        self.hosts = [each for hosts in net.hosts.values()
+                      for each in hosts.items()]
         net.loop.step = self.step
 
     def arrivals(self):
         return [(int.from_bytes(data[-4:], "big"), port)
-                for port, host in self.net.hosts["s2"].items()
-                for data in host.frames]
+                for port, host in self.hosts for data in host.frames]
 
     def step(self):
-        n_arrived = sum(len(h.frames) for h in self.net.hosts["s2"].values())
+        n_arrived = sum(len(h.frames) for _, h in self.hosts)
         if self.n_sent < n_arrived + 40:
             self.net.inject(1, frame(A, 1 + self.n_sent % 2, self.n_sent))
             self.n_sent += 1
@@ -770,11 +775,10 @@ def promotion(version):
         else:
             net.session(old, 2).do("add priority=9,udp,tp_src=1 actions=2")
             twin = dict(flows_s2="priority=5,udp,tp_src=1,cookie=6,actions=4")
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        net.wait_for_link()
 
         def written(controller):
-            return [re.sub(r"n_\w+=\d+", "", entry)
+            return [COUNTS.sub("", entry)
                     for entry in net.session(controller, 2).entries()]
 
         before, of_b = written(old), net.real_entries(OF_B)
@@ -799,6 +803,25 @@ def promotion(version):
         assert net.command("demote", "a") == "slice a has not been promoted"
 
 
+def new_path():
+    """Only the new controller uses s2, which drops what it has no entry for,
+    and takes long to get to that entry."""
+    with Net(of.OF13, BY_ADDRESS, 2) as net:
+        old, _ = net.listen("a"), net.listen("new")
+        net.session(old, 2)
+        net.session(old, 1).do("add priority=1 actions=2")
+        net.wait_for_link()
+        traffic = Traffic(net)
+        assert not net.command("promote", "a", "unix:new.sock", write_twin(
+            flows_s1="priority=1,actions=6",
+            flows_s2="priority=1,actions=3\n" + "".join(
+                f"priority=2,tcp,tp_dst={n},actions=4\n" for n in range(900))))
+        assert traffic.exits() == [(0, 3), (1, 3)]
+        assert not net.command("demote", "a")
+        assert traffic.exits() == [(0, 2), (1, 2)]
+        traffic.finish()
+
+
 def failed_promotions():
     with Net(of.OF13, BY_ADDRESS.replace("id=1", "id=1 entries=3"), 2,
              caches=True) as net:
@@ -806,8 +829,7 @@ def failed_promotions():
         sessions = [net.session(old, n) for n in (1, 2)]
         sessions[0].do("add priority=9,udp,tp_src=1 actions=6")
         sessions[1].do("add priority=9,udp,tp_src=1 actions=2")
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        net.wait_for_link()
         before = [net.real_entries(bridge=name) for name in net.names]
         traffic = Traffic(net)
 
