@@ -440,6 +440,8 @@ def hostile(version, kind, seed):
         else:
             b.do("add priority=5,ip actions=4")
         b.do("add priority=6,udp,tp_src=2 actions=controller")
+        a.do("add priority=1 actions=controller")
+        net.send(1, frame(A))
 
         def b_on_switch():
             return net.real_entries(OF_B), re.findall(
