@@ -187,6 +187,12 @@ def own_view(version, *options):
         net.loop.wait(lambda: a.port_changes and b.port_changes, "the port")
 
 
+def with_other_stages():
+    own_view("13", "--confirm=probe", "--delay=0", "--journal=journal")
+    journal = Path("journal").read_bytes()
+    assert b"unix:a.sock" in journal and b"unix:b.sock" in journal
+
+
 def timeouts():
     """One busy piece keeps the whole entry."""
     with Net(of.OF13, BY_ADDRESS) as net:
