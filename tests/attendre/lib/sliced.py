@@ -35,6 +35,7 @@ PORT_DESC = 13
 
 # An entry of the operator's floods this, to mark the end of a burst.
 MARKER = ethernet(0xffffffffffff, 0x020000000099, b"\x12\x34" + bytes(46))
+PROBE_SOURCE = bytes.fromhex("02a77e70")
 
 
 def frame(ip_dst, port=1, serial=0, dst=0x020000000002, src=0x020000000001):
@@ -181,8 +182,15 @@ class Net(ExitStack):
                   for n, options in ports.items()))
         self.hosts[name] = {n: Host(self.loop, f"{name}-{n}.sock")
                             for n in range(1, 5)}
-        self.ofctl("add-flow", name,
+        self.pass_markers(name)
+
+    def pass_markers(self, bridge):
+        self.ofctl("add-flow", bridge,
                    "priority=65535,dl_type=0x1234,actions=1,2,3,4,in_port")
+
+    def wait_for_link(self):
+        self.loop.wait(lambda: ": connected" in self.vswitchd.call(
+            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
 
     def encode(self, version, text):
         print(f"openflow1{version - 1} {text}", file=self.encoder.stdin)
@@ -228,7 +236,8 @@ class Net(ExitStack):
 
     @staticmethod
     def ofctl(*words):
-        return run("ovs-ofctl", "-OOpenFlow15", "--no-names", *words)
+        return run("ovs-ofctl", "-OOpenFlow15", "--no-names",
+                   "-vconsole:warn", *words)
 
     def real_entries(self, pattern="", bridge="s1"):
         """Returns the slices' entries on the switch that have 'pattern'."""
@@ -252,7 +261,7 @@ class Net(ExitStack):
         self.loop.wait(lambda: all(MARKER in host.frames
                                    for host in hosts.values()), "the marker")
         got = [(n, data) for n, host in hosts.items() for data in host.frames
-               if data != MARKER]
+               if data != MARKER and data[6:10] != PROBE_SOURCE]
         for host in hosts.values():
             host.frames.clear()
         return got

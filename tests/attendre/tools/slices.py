@@ -26,7 +26,8 @@ from pathlib import Path
 
 import openflow as of
 from harness import ethernet, vsctl
-from sliced import (AGGREGATE, GROUP, GROUP_DESC, PORT, PORT_DESC, TABLE, Net,
+from proxied import FakeSwitch
+from sliced import (AGGREGATE, GROUP, GROUP_DESC, PORT_DESC, TABLE, Net,
                     describe, dump_request, error_of, frame, group_mod,
                     packet_out, stats_request)
 
@@ -49,6 +50,7 @@ match in_port=3
 match in_port=4
 """
 OF_A, OF_B = "cookie=0xa77f001", "cookie=0xa77f002"
+COUNTS = re.compile(r"n_packets=\d+, n_bytes=\d+")
 LLDP = ethernet(0x0180c200000e, 0x020000000001, b"\x88\xcc\2\2\7a\0\0")
 
 
@@ -89,7 +91,8 @@ def as_alone(version, seed):
             return " ".join(words + [rng.choice(["", "out_port=3"])])
         actions = ["3", "4", "drop", "flood", "mod_dl_src:2:0:0:0:0:7,3"]
         if version == of.OF13:
-            actions += ["write_actions(4)"] + 2 * ["goto_table:1"] * (1 - table)
+            actions += ["write_actions(4)"]
+            actions += [] if table else ["goto_table:1"] * 2
         return " ".join(words + ["send_flow_rem",
                                  "actions=" + rng.choice(actions)])
 
@@ -99,18 +102,19 @@ def as_alone(version, seed):
         plain = net.listen("plain")
         net.add_bridge("plain", 9, "plain.sock")
         plain = net.session(plain, 9)
-        net.ofctl("add-flow", "plain", "priority=9999,arp,actions=drop")
+        removals = {sliced: [], plain: []}
 
-        # In OpenFlow 1.0, a deletion reaches the test's own entry there.
         def run_on(session, bridge, messages, frames, filters):
-            events = session.exchange(*messages)
-            net.ofctl("add-flow", bridge, "priority=65535,dl_type=0x1234,"
-                      "actions=1,2,3,4,in_port")
-            net.ofctl("del-flows", "plain", "arp")
-            got = [net.send(port, *frames, bridge=bridge) for port in (1, 2)]
-            entries = [line for line in session.entries(**filters)
-                       if "0x1234" not in line]
-            return got, [re.sub(r"n_\w+=\d+", "", e) for e in entries], events
+            net.ofctl("del-flows", bridge, "dl_type=0x1234")
+            removals[session] += session.exchange(*messages)
+            events = session.exchange(dump_request(version, **filters))
+            removals[session] += [e for e in events if e[1] == of.FLOW_REMOVED]
+            entries = describe(e for e in events if e[1] != of.FLOW_REMOVED)
+            net.pass_markers(bridge)
+            return sorted(COUNTS.sub("", e) for e in entries), [
+                (port, data[11], frames.index(of.patched(data, 11, 1, 1)))
+                for in_port in (1, 2)
+                for port, data in net.send(in_port, *frames, bridge=bridge)]
 
         for _ in range(12):
             messages = [flow_mod() for _ in range(8)]
@@ -120,15 +124,12 @@ def as_alone(version, seed):
                                   {"match": {"eth_type": 0x800}}])
             ours = run_on(sliced, "s1", messages, frames, filters)
             theirs = run_on(plain, "plain", messages, frames, filters)
-            assert ours[:2] == theirs[:2], (messages, ours, theirs)
-            seen.update(frames=len(ours[0][0]), entries=len(ours[1]))
-            for session, (_, _, events) in (sliced, ours), (plain, theirs):
-                assert not error_of(events), messages
-                vars(session).setdefault("removed", []).extend(events)
+            assert ours == theirs, (messages, ours, theirs)
+            seen.update(entries=len(ours[0]) - 1, frames=len(ours[1]))
 
         def removed(session):
             return sorted(re.sub(r" pkts.*", "", line) for line in describe(
-                session.removed + session.events))
+                removals[session] + session.events))
 
         net.loop.wait(lambda: removed(sliced) == removed(plain),
                       lambda: (removed(sliced), removed(plain)))
@@ -136,10 +137,10 @@ def as_alone(version, seed):
         assert len(other.entries()) == 1
 
 
-def own_view(version):
+def own_view(version, *options):
     """Packet-ins, counters and removals."""
     version = VERSIONS[version]
-    with Net(version, BY_ADDRESS) as net:
+    with Net(version, BY_ADDRESS, options=options) as net:
         a, b = net.connect("a", "b")
         if version == of.OF13:
             for session in a, b:
@@ -186,13 +187,19 @@ def own_view(version):
         net.loop.wait(lambda: a.port_changes and b.port_changes, "the port")
 
 
+def with_other_stages():
+    own_view("13", "--confirm=probe", "--delay=0", "--journal=journal")
+    journal = Path("journal").read_bytes()
+    assert b"unix:a.sock" in journal and b"unix:b.sock" in journal
+
+
 def timeouts():
     """One busy piece keeps the whole entry."""
     with Net(of.OF13, BY_ADDRESS) as net:
         a, = net.connect("a")
-        a.do("add priority=1,udp,tp_src=1,idle_timeout=1,send_flow_rem "
+        a.do("add priority=1,udp,tp_src=1,idle_timeout=2,send_flow_rem "
              "actions=2",
-             "add priority=2,udp,tp_src=2,hard_timeout=2,send_flow_rem "
+             "add priority=2,udp,tp_src=2,hard_timeout=3,send_flow_rem "
              "actions=2")
         while not a.events:
             assert ports(net.send(1, frame(A))) == [2]
@@ -206,7 +213,7 @@ def timeouts():
 
 def refusals(version):
     version = VERSIONS[version]
-    out = of.output(version, 2)
+    out, to_table = of.output(version, 2), of.output(version, of.TABLE)
     denied, action = "OFPBRC_EPERM", "OFPBAC_EPERM"
     cases = [
         ("add ip,nw_dst=10.2.0.1 actions=2", "OFPFMFC_EPERM"),
@@ -221,6 +228,9 @@ def refusals(version):
         ("add ip actions=push_mpls:0x8847,2", action),
         ("add ip actions=load:3->in_port,2", action),
         ("add actions=normal", action),
+        ("add actions=table,2", action),
+        (packet_out(version, frame(A), out + to_table), None),
+        (packet_out(version, frame(A), to_table + out), action),
         ("add actions=resubmit(,1)", action),
         ("add ip actions=ct(commit),2", action),
         ("add actions=learn(table=1)", action),
@@ -274,7 +284,7 @@ def refusals(version):
             assert error_of(a.exchange(
                 f"{command} actions=buffer,3")) == "OFPBAC_BAD_VENDOR"
             assert a.entries() == before
-        assert len(net.real_entries("output:2")) == len(net.real_entries()) == 2
+        assert ["output:2" in e for e in net.real_entries()] == [True] * 2
 
 
 def groups_and_settings():
@@ -343,8 +353,8 @@ def lldp(version):
              "slice b unix:b.sock\nmatch dl_vlan=0xffff\n", 2) as net:
         a, b = net.listen("a"), net.listen("b")
         net.session(b, 2).do("add priority=65535 actions=drop")
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        assert net.real_entries("priority=65534", "s2")
+        net.wait_for_link()
         for controller, data in (a, LLDP), (b, LLDP + bytes(80)):
             far = net.session(controller, 2)
             net.session(controller).do(packet_out(version, data,
@@ -372,7 +382,8 @@ def random_attack(rng, net, version):
 
     def raw_actions():
         return b"".join(rng.choice([
-            of.output(version, rng.choice([1, 2, 3, 4, FLOOD, of.CONTROLLER])),
+            of.output(version, rng.choice([1, 2, 3, 4, FLOOD, of.CONTROLLER,
+                                           of.TABLE])),
             set_ip_dst(version, rng.choice([A, B])),
             of.group(rng.choice([1, 2, 0x200001])) if is_13 else b"",
         ]) for _ in range(3))
@@ -435,6 +446,8 @@ def hostile(version, kind, seed):
         else:
             b.do("add priority=5,ip actions=4")
         b.do("add priority=6,udp,tp_src=2 actions=controller")
+        a.do("add priority=1 actions=controller")
+        net.send(1, frame(A))
 
         def b_on_switch():
             return net.real_entries(OF_B), re.findall(
@@ -575,8 +588,7 @@ def sets(version):
              "other_config:attendre-timeout=20000") as net:
         a, b = net.listen("a"), net.listen("b")
         a1, a2, b1, b2 = (net.session(c, n) for c in (a, b) for n in (1, 2))
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        net.wait_for_link()
         host = net.hosts["s2"][2]
         b1.do("add actions=6")
         b2.do("add priority=1 actions=3")
@@ -605,6 +617,60 @@ def sets(version):
         assert "EPERM" in error_of(a1.exchange(
             "add actions=encap(attendre(version=1,size=1,"
             "match(ip,nw_dst=10.2.0.1))),6"))
+
+
+def same_bytes():
+    """Slice a guesses the packet that b has been asked about."""
+    with Net(of.OF13, BY_PORT, settings="other_config:attendre=true "
+             "other_config:attendre-timeout=20000") as net:
+        a, b = net.connect("a", "b")
+        b.do("add priority=0 actions=controller")
+        first, second = frame(B), frame(B, serial=2)
+        assert not net.send(3, first, second)
+        b.wait(b.frames, "b's packet-in")
+
+        def holds():
+            return re.sub(r"age=\S+", "", net.vswitchd.call(
+                ["attendre/dump", "s1"])[0])
+
+        before = holds()
+        a.do(packet_out(of.OF13, first, of.output(of.OF13, 2)))
+        assert net.send(1) == [(2, first)]
+        assert holds() == before, (before, holds())
+        b.do("add priority=1 actions=4",
+             packet_out(of.OF13, first, of.output(of.OF13, 4), 3))
+        b.wait(lambda: len(net.hosts["s1"][4].frames) == 2, "b's packets")
+        assert net.send(1) == [(4, first), (4, second)]
+
+
+def no_notes():
+    """Such a switch gets standard actions only.  What it has is taken as it
+    is."""
+    class Plain(FakeSwitch):
+        def handle(self, message):
+            if of.NICIRA.to_bytes(4, "big") in message:
+                self.send(of.message(of.OF13, of.ERROR, b"\0\2\0\2" + message,
+                                     of.xid_of(message)))
+            else:
+                super().handle(message)
+
+    with Net(of.OF13, BY_ADDRESS) as net:
+        a = net.listen("a")
+        switch = Plain(net.loop, 7)
+        net.session(a, 7).do("add actions=2")
+        assert sum(m[1] == of.FLOW_MOD for m in switch.received) == 3
+
+        net.proxy.stop()
+        net.ofctl("add-flow", "s1", "cookie=0xa77f001000000005,priority=3,"
+                  "udp,nw_dst=10.1.0.0/16,actions=2")
+        net.loop.wait(lambda: not any(s.open for s in a.switches.values()),
+                      "the proxy's end")
+        net.start_proxy()
+        entry, = net.session(a).entries()
+        assert entry.endswith(" priority=3,udp,nw_dst=10.1.0.0/16 "
+                              "actions=output:2"), entry
+        net.session(a).do("delete udp")
+        assert not net.real_entries()
 
 
 def real_controllers():
@@ -645,20 +711,21 @@ def real_controllers():
 
 
 class Traffic:
-    """Keeps some packets of slice a on their way from s1 to s2.  Half are of
-    new flows, which need the controller."""
+    """Keeps some packets of slice a on their way, from port 1 of s1.  They
+    are of two flows."""
 
     def __init__(self, net):
         self.net, self.n_sent = net, 0
+        self.hosts = [each for hosts in net.hosts.values()
+                      for each in hosts.items()]
         net.loop.step = self.step
 
     def arrivals(self):
         return [(int.from_bytes(data[-4:], "big"), port)
-                for port, host in self.net.hosts["s2"].items()
-                for data in host.frames]
+                for port, host in self.hosts for data in host.frames]
 
     def step(self):
-        n_arrived = sum(len(h.frames) for h in self.net.hosts["s2"].values())
+        n_arrived = sum(len(h.frames) for _, h in self.hosts)
         if self.n_sent < n_arrived + 40:
             self.net.inject(1, frame(A, 1 + self.n_sent % 2, self.n_sent))
             self.n_sent += 1
@@ -716,11 +783,10 @@ def promotion(version):
         else:
             net.session(old, 2).do("add priority=9,udp,tp_src=1 actions=2")
             twin = dict(flows_s2="priority=5,udp,tp_src=1,cookie=6,actions=4")
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        net.wait_for_link()
 
         def written(controller):
-            return [re.sub(r"n_\w+=\d+", "", entry)
+            return [COUNTS.sub("", entry)
                     for entry in net.session(controller, 2).entries()]
 
         before, of_b = written(old), net.real_entries(OF_B)
@@ -745,6 +811,25 @@ def promotion(version):
         assert net.command("demote", "a") == "slice a has not been promoted"
 
 
+def new_path():
+    """Only the new controller uses s2, which drops what it has no entry for,
+    and takes long to get to that entry."""
+    with Net(of.OF13, BY_ADDRESS, 2) as net:
+        old, _ = net.listen("a"), net.listen("new")
+        net.session(old, 2)
+        net.session(old, 1).do("add priority=1 actions=2")
+        net.wait_for_link()
+        traffic = Traffic(net)
+        assert not net.command("promote", "a", "unix:new.sock", write_twin(
+            flows_s1="priority=1,actions=6",
+            flows_s2="priority=1,actions=3\n" + "".join(
+                f"priority=2,tcp,tp_dst={n},actions=4\n" for n in range(900))))
+        assert traffic.exits() == [(0, 3), (1, 3)]
+        assert not net.command("demote", "a")
+        assert traffic.exits() == [(0, 2), (1, 2)]
+        traffic.finish()
+
+
 def failed_promotions():
     with Net(of.OF13, BY_ADDRESS.replace("id=1", "id=1 entries=3"), 2,
              caches=True) as net:
@@ -752,8 +837,7 @@ def failed_promotions():
         sessions = [net.session(old, n) for n in (1, 2)]
         sessions[0].do("add priority=9,udp,tp_src=1 actions=6")
         sessions[1].do("add priority=9,udp,tp_src=1 actions=2")
-        net.loop.wait(lambda: ": connected" in net.vswitchd.call(
-            ["netdev-dummy/conn-state", "s2-5"])[0], "the link")
+        net.wait_for_link()
         before = [net.real_entries(bridge=name) for name in net.names]
         traffic = Traffic(net)
 

@@ -108,8 +108,8 @@ modify_entries(struct placer *placer, struct book *book,
 {
     struct ofputil_flow_mod modified;
     enum ofperr error = 0;
-    struct entry **entries;
-    size_t n = book_select(book, fm, &entries);
+    size_t n;
+    struct entry **entries = book_select(book, fm, &n);
 
     for (size_t i = 0; i < n && !error; i++) {
         modified = as_modified(entries[i], fm);
@@ -134,8 +134,8 @@ delete_entries(struct placer *placer, struct book *book,
                struct request *request, const struct ofputil_flow_mod *fm,
                enum ofp_flow_removed_reason reason)
 {
-    struct entry **entries;
-    size_t n = book_select(book, fm, &entries);
+    size_t n;
+    struct entry **entries = book_select(book, fm, &n);
 
     if (request) {
         request->is_open_ended = n > 1;
@@ -345,14 +345,20 @@ edit_groups(struct placer *placer, struct book *book, struct request *request,
     return error;
 }
 
+/* A reload may have narrowed the slice since the group was checked. */
 void
-edit_commit_group(struct book *book, const struct ofpbuf *msg)
+edit_commit_group(struct placer *placer, struct book *book,
+                  const struct ofpbuf *msg)
 {
     struct ofputil_group_mod gm;
 
     if (!ofputil_decode_group_mod(msg->data, &gm)) {
         if (gm.command != OFPGC11_DELETE) {
             book_put_group(book, &gm);
+            if (edit_send_group(placer, book, NULL, &gm)) {
+                delete_group(placer, book, NULL,
+                             book_find_group(book, gm.group_id));
+            }
         }
         ofputil_uninit_group_mod(&gm);
     }
@@ -408,7 +414,7 @@ edit_refit(struct placer *placer, struct book *book)
         }
     }
 
-    n = book_sort(book, &entries);
+    entries = book_sort(book, &n);
     for (size_t i = 0; i < n; i++) {
         placer_refit(placer, entries[i]);
     }

@@ -19,7 +19,6 @@
 #include "tenant.h"
 
 #include "confine.h"
-#include "frames.h"
 #include "lib/attendre/control/topology.h"
 #include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-monitor.h"
@@ -54,6 +53,13 @@ static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(60, 60);
 
 enum { TYPE_VENDOR = 4 };
 
+static struct branch *
+open_branch(const struct tenant *tenant, const char *controller)
+{
+    return branch_open(&tenant->placer->uplink->stage->chain->branches,
+                       controller);
+}
+
 struct tenant *
 tenant_create(struct placer *placer, const struct region *region,
               const char *controller, enum term term)
@@ -62,7 +68,7 @@ tenant_create(struct placer *placer, const struct region *region,
 
     tenant->placer = placer;
     tenant->term = term;
-    tenant->branch = branch_open(placer->uplink->stage->chain, controller);
+    tenant->branch = open_branch(tenant, controller);
     token_bucket_init(&tenant->bucket, 1, 1);
     book_init(&tenant->book, region);
     tenant->book.is_live = term == TERM_ACTING;
@@ -91,8 +97,7 @@ void
 tenant_redirect(struct tenant *tenant, const char *controller)
 {
     tenant->branch->state = BRANCH_CLOSED;
-    tenant->branch = branch_open(tenant->placer->uplink->stage->chain,
-                                 controller);
+    tenant->branch = open_branch(tenant, controller);
     tenant->session = SESSION_NONE;
 }
 
@@ -277,7 +282,7 @@ finish_awaited(struct tenant *tenant, const struct ofpbuf *original)
     struct ovs_list replies = OVS_LIST_INITIALIZER(&replies);
 
     if (type == OFPTYPE_GROUP_MOD && tenant->term == TERM_ACTING) {
-        edit_commit_group(&tenant->book, original);
+        edit_commit_group(tenant->placer, &tenant->book, original);
     } else if (type == OFPTYPE_GROUP_DESC_STATS_REQUEST) {
         view_groups(&tenant->book, original, &replies);
     } else if (type == OFPTYPE_FLOW_STATS_REQUEST
@@ -415,7 +420,8 @@ take_change(struct request *request, enum ofptype type)
         return OFPERR_OFPBRC_IS_SECONDARY;
     } else if (type == OFPTYPE_PACKET_OUT) {
         return frames_send(tenant->placer->uplink, &tenant->book.region,
-                           request, frames_sign(tenant->branch->target));
+                           request, frames_sign(tenant->branch->target),
+                           &tenant->loans);
     } else if (type == OFPTYPE_FLOW_MOD) {
         return edit_entries(tenant->placer, &tenant->book, request,
                             request->original, modes[tenant->term]);
