@@ -37,6 +37,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/dpif/kernel.inc \
 	lib/attendre/dpif/userspace.h \
 	lib/attendre/dpif/userspace.inc \
+	lib/attendre/program/program.c \
+	lib/attendre/program/program.h \
 	lib/attendre/upstream/compat.h \
 	lib/attendre/wire/actions.c \
 	lib/attendre/wire/actions.h \

@@ -29,10 +29,8 @@
 #include <errno.h>
 #include <getopt.h>
 #include <limits.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 
 #include "command-line.h"
 #include "daemon.h"
@@ -42,6 +40,7 @@
 #include "latch.h"
 #include "lib/attendre/control/options.h"
 #include "lib/attendre/control/topology.h"
+#include "lib/attendre/program/program.h"
 #include "lib/attendre/upstream/compat.h"
 #include "lib/attendre/wire/record.h"
 #include "openflow/openflow.h"
@@ -52,7 +51,6 @@
 #include "relay/settings.h"
 #include "scout/scout.h"
 #include "scout/trunks.h"
-#include "signals.h"
 #include "slices/commands.h"
 #include "slices/handover.h"
 #include "socket-util.h"
@@ -356,6 +354,7 @@ unixctl_exit(struct unixctl_conn *conn, int argc OVS_UNUSED,
 
 /* Starting and ending. */
 
+/* The proxy has its entries to take back before it exits. */
 static void
 note_signal(int signal_number OVS_UNUSED)
 {
@@ -363,37 +362,6 @@ note_signal(int signal_number OVS_UNUSED)
 
     latch_set(&exit_latch);
     errno = saved_errno;
-}
-
-/* The proxy has its entries to take back before it exits. */
-static void
-catch_signals(void)
-{
-    static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
-
-    latch_init(&exit_latch);
-    fatal_signal_init();
-    for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
-        struct sigaction action;
-
-        xsigaction(signals[i], NULL, &action);
-        if (action.sa_handler != SIG_IGN) {
-            action.sa_handler = note_signal;
-            xsigaction(signals[i], &action, NULL);
-        }
-    }
-}
-
-/* Each switch takes two, and the usual soft limit is 1024. */
-static void
-raise_fd_limit(void)
-{
-    struct rlimit limit;
-
-    if (!getrlimit(RLIMIT_NOFILE, &limit)) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
 }
 
 static void
@@ -483,9 +451,10 @@ main(int argc, char *argv[])
     } else {
         proxy.controller = argv[optind + 1];
     }
-    raise_fd_limit();
+    attendre_raise_fd_limit();
     compat_daemonize_start(false);
-    catch_signals();
+    latch_init(&exit_latch);
+    attendre_catch_signals(note_signal);
 
     error = pstream_open_with_default_port(argv[optind], OFP_PORT,
                                            &proxy.listener, DSCP_DEFAULT);

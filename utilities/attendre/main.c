@@ -30,6 +30,7 @@
 #include "commit.h"
 #include "compare/compare.h"
 #include "fatal-signal.h"
+#include "lib/attendre/program/program.h"
 #include "measure/measure.h"
 #include "openvswitch/vconn.h"
 #include "openvswitch/vlog.h"
@@ -257,6 +258,7 @@ main(int argc, char *argv[])
         tool_verify(&argv[2]);
     }
     fatal_ignore_sigpipe();
+    attendre_raise_fd_limit();
 
     /* The commands report these failures in their own words. */
     vlog_set_levels_from_string_assert("console:warn");

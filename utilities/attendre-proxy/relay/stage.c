@@ -249,7 +249,9 @@ overhear_hello(struct chain *chain, enum end from, const struct ofp_header *oh)
         proxy_counters.opaque++;
         VLOG_WARN_RL(&rl, "%s: the two ends agree on neither OpenFlow 1.0 nor "
                      "1.3, so messages pass untouched, and barriers are not "
-                     "confirmed", chain->name);
+                     "confirmed%s", chain->name,
+                     proxy_settings.journal ? ", and nothing is recorded"
+                                            : "");
     }
 }
 

@@ -25,12 +25,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fatal-signal.h"
 #include "lib/attendre/control/client.h"
+#include "lib/attendre/program/program.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/shash.h"
-#include "signals.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -239,20 +238,8 @@ note_signal(int signal_number)
 void
 tool_defer_signals(void (*notify)(void))
 {
-    static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
-
-    fatal_signal_init();
     notify_of_signal = notify;
-    for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
-        struct sigaction action;
-
-        xsigaction(signals[i], NULL, &action);
-        if (action.sa_handler != SIG_IGN) {
-            action.sa_handler = note_signal;
-            action.sa_flags = SA_RESTART;
-            xsigaction(signals[i], &action, NULL);
-        }
-    }
+    attendre_catch_signals(note_signal);
 }
 
 bool

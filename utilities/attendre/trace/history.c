@@ -263,7 +263,9 @@ format_cause(const struct json *change, struct ds *s)
     }
 
     for (size_t i = 0; i < MIN(n, MAX_MESSAGES); i++) {
-        ds_put_format(s, "    %s\n", json_string(compat_json_at(messages, i)));
+        ds_put_cstr(s, "    ");
+        show_briefly(json_string(compat_json_at(messages, i)), s);
+        ds_put_char(s, '\n');
     }
     if (n > MAX_MESSAGES) {
         ds_put_format(s, "    and %"PRIuSIZE" more in the same bundle\n",

@@ -26,6 +26,7 @@
 #include "sset.h"
 
 #define INDENT 4
+#define MAX_NOTE strlen("note:00.00.00.00.00.00")
 
 static const char *const course_names[] = {
     [COURSE_LINK] = "link",
@@ -91,6 +92,23 @@ format_changes(const struct hop *hop, const struct course *course,
     }
 }
 
+/* The slices keep a whole flow-mod in a note, which is nothing to read. */
+void
+show_briefly(const char *text, struct ds *s)
+{
+    const char *note;
+
+    while ((note = strstr(text, "note:"))) {
+        size_t length = strlen("note:");
+
+        length += strspn(note + length, "0123456789abcdef.");
+        ds_put_buffer(s, text, (note - text) + MIN(length, MAX_NOTE));
+        ds_put_cstr(s, length > MAX_NOTE ? "..." : "");
+        text = note + length;
+    }
+    ds_put_cstr(s, text);
+}
+
 static void
 format_entry(const struct json *entry, struct ds *s)
 {
@@ -100,9 +118,10 @@ format_entry(const struct json *entry, struct ds *s)
     if (strcmp(cookie, "0") != 0) {
         ds_put_format(s, "cookie=%s,", cookie);
     }
-    ds_put_format(s, "priority=%"PRId64"%s%s actions=%s",
+    ds_put_format(s, "priority=%"PRId64"%s%s actions=",
                   json_integer(walk_member(entry, "priority")),
-                  *match ? "," : "", match, walk_text(entry, "actions"));
+                  *match ? "," : "", match);
+    show_briefly(walk_text(entry, "actions"), s);
 }
 
 static void

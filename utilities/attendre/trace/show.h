@@ -35,6 +35,7 @@ void show_dot(const struct walk *, struct ds *);
  * a header or an outcome have different routes. */
 void show_outcome(const struct walk *, struct ds *);
 void show_route(const struct walk *, struct ds *);
+void show_briefly(const char *actions, struct ds *);
 void show_port(const struct network_switch *, ofp_port_t, struct ds *);
 
 #endif /* trace/show.h */
