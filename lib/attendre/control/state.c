@@ -90,3 +90,24 @@ attendre_pull_entry(struct ofpbuf *reply, struct ofputil_flow_stats *entry,
     error = ofputil_decode_flow_stats_reply(entry, &one, false, ofpacts);
     return error == EOF ? OFPERR_OFPBRC_BAD_LEN : error;
 }
+
+int
+attendre_pull_group(struct ofpbuf *reply, enum ofp_version version,
+                    struct ofputil_group_mod *gm)
+{
+    struct ofputil_group_desc group;
+    int error = ofputil_decode_group_desc_reply(&group, reply, version);
+
+    if (!error) {
+        *gm = (struct ofputil_group_mod) {
+            .command = OFPGC11_ADD,
+            .type = group.type,
+            .group_id = group.group_id,
+            .command_bucket_id = OFPG15_BUCKET_ALL,
+            .props = group.props,
+        };
+        ovs_list_init(&gm->buckets);
+        ovs_list_push_back_all(&gm->buckets, &group.buckets);
+    }
+    return error;
+}

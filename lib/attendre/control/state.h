@@ -25,6 +25,7 @@
 
 struct ofpbuf;
 struct ofputil_flow_stats;
+struct ofputil_group_mod;
 struct ovs_list;
 
 /* Appends the requests to 'msgs', in an order in which the replies can be
@@ -36,5 +37,10 @@ struct ofpbuf *attendre_request_entries(enum ofputil_protocol);
  * an entry that cannot be decoded, which is then skipped. */
 int attendre_pull_entry(struct ofpbuf *reply, struct ofputil_flow_stats *,
                         struct ofpbuf *ofpacts);
+
+/* Pulls the next group from a reply, as the group-mod that adds it, which the
+ * caller must uninitialize.  Returns 0, EOF, or an OpenFlow error. */
+int attendre_pull_group(struct ofpbuf *reply, enum ofp_version,
+                        struct ofputil_group_mod *);
 
 #endif /* control/state.h */

@@ -21,6 +21,7 @@
 #include <unistd.h>
 
 #include "lib/attendre/control/client.h"
+#include "lib/attendre/control/state.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-group.h"
@@ -108,23 +109,12 @@ static void
 take_groups(struct backup *backup, struct ofpbuf *reply)
 {
     const struct ofp_header *oh = reply->data;
-    struct ofputil_group_desc group;
+    struct ofputil_group_mod gm;
     int error;
 
     ofputil_group_desc_format(&backup->groups.text, oh, NULL, NULL);
     ds_put_char(&backup->groups.text, '\n');
-    while (!(error = ofputil_decode_group_desc_reply(&group, reply,
-                                                     oh->version))) {
-        struct ofputil_group_mod gm = {
-            .command = OFPGC11_ADD,
-            .type = group.type,
-            .group_id = group.group_id,
-            .command_bucket_id = OFPG15_BUCKET_ALL,
-            .props = group.props,
-        };
-
-        ovs_list_init(&gm.buckets);
-        ovs_list_push_back_all(&gm.buckets, &group.buckets);
+    while (!(error = attendre_pull_group(reply, oh->version, &gm))) {
         ovs_list_push_back(&backup->groups.msgs, &ofputil_encode_group_mod(
                                oh->version, &gm, NULL, -1)->list_node);
         ofputil_uninit_group_mod(&gm);

@@ -278,21 +278,10 @@ send_group_mod(struct copy *c, struct ofputil_group_mod *gm)
 static int
 take_groups(struct copy *c, struct ofpbuf *reply, enum ofp_version version)
 {
-    struct ofputil_group_desc group;
+    struct ofputil_group_mod gm;
     int error;
 
-    while (!(error = ofputil_decode_group_desc_reply(&group, reply,
-                                                     version))) {
-        struct ofputil_group_mod gm = {
-            .command = OFPGC11_ADD,
-            .type = group.type,
-            .group_id = group.group_id,
-            .command_bucket_id = OFPG15_BUCKET_ALL,
-            .props = group.props,
-        };
-
-        ovs_list_init(&gm.buckets);
-        ovs_list_push_back_all(&gm.buckets, &group.buckets);
+    while (!(error = attendre_pull_group(reply, version, &gm))) {
         send_group_mod(c, &gm);
     }
     return error == EOF ? 0 : error;
