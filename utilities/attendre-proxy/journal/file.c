@@ -177,8 +177,8 @@ write_records(void)
                              &n);
     if (!file.error) {
         file.n_written += n;
-    } else if (file.rotates) {
-        ignore(ftruncate(file.fd, (off_t) file.n_written));
+    } else if (file.rotates && ftruncate(file.fd, (off_t) file.n_written)) {
+        VLOG_WARN("%s: its last record is cut short", file.name);
     }
     ofpbuf_reinit(&file.unwritten, 0);
 }
