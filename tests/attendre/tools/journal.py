@@ -207,15 +207,14 @@ def updates(version):
         truths = []
         for step in range(6):
             for n in 1, 2, 3:
-                messages = [net.encode(line(n)) for _ in range(6)]
+                # Refusals must be told apart without transaction IDs.
+                messages = [of.patched(net.encode(line(n)), 4, 4, 0)
+                            for _ in range(6)]
                 switch = net.controller.switches[n]
                 if version == "13" and step % 2:
                     switch.send(of.bundle(messages[:3]))
                     del messages[:3]
-
-                # Refusals must be told apart without transaction IDs.
-                for message in messages:
-                    switch.send(of.patched(message, 4, 4, 0))
+                switch.send(b"".join(messages))
                 net.send(n, "priority=999,tcp,actions=drop",
                          "priority=999,ip,check_overlap,actions=drop")
             if step in (2, 4):
@@ -231,25 +230,42 @@ def updates(version):
         assert sum(event[1] == of.ERROR for event in net.s2.events) >= 6
 
 
+def bundles():
+    """A bundle is one step, and one that fails or is discarded is none."""
+    with Journaled(of.OF13) as net:
+        for lines, end in ((["udp,actions=in_port"], of.COMMIT),
+                           (["delete udp", "tcp,actions=2"], of.DISCARD),
+                           (["delete udp", "udp,actions=group:9"], of.COMMIT),
+                           (["delete udp", "udp,actions=2"], of.COMMIT)):
+            net.controller.switches[1].send(of.bundle(
+                [of.patched(net.encode(line), 4, 4, 0) for line in lines],
+                end))
+            net.send(1)
+        changes = net.trace("--history", "s1:9", "udp")[1:]
+        assert [(len(c["messages"]), c["trace"]["outcome"][:13])
+                for c in changes] == [(1, "leaves by s1:"),
+                                      (2, "dropped at s2")], changes
+
+
 def expiry(version):
     delivered = "leaves by s1:9"
     with Journaled(VERSIONS[version]) as net:
-        def is_there(port):
-            return f"tp_dst={port}" in run("ovs-ofctl", "dump-flows", "s1")
-
-        def wait_out(port):
-            net.controller.wait(lambda: not is_there(port), "a timeout")
-            return net.send(1)
-
         def is_delivered(port, moment):
             return net.outcome(f"udp,tp_dst={port}",
                                f"--at={moment:.6f}") == delivered
 
+        def wait_out(port, ms):
+            run("ovs-appctl", "time/warp", str(ms), "1000")
+            net.controller.wait(lambda: not is_delivered(port, time.time()),
+                                f"the end of entry {port}")
+            assert f"tp_dst={port}" not in run("ovs-ofctl", "dump-flows", "s1")
+            return time.time()
+
         # The switch's clock stands still, so that no timeout comes early.
+        run("ovs-appctl", "time/stop")
         for line in "tp_dst=1", "tp_dst=2,hard_timeout=600", \
                 "tp_dst=3,idle_timeout=1":
             run("ovs-ofctl", "add-flow", "s1", f"udp,{line},actions=in_port")
-        run("ovs-appctl", "time/stop")
         net.proxy.ask("journal", "snapshot")
         s1 = net.controller.switches[1]
         start = net.send(1, *(
@@ -268,19 +284,15 @@ def expiry(version):
             assert run("ovs-ofctl", "ofp-print",
                        dump.hex()).count("send_flow_rem") == 1
 
-        run("ovs-appctl", "time/warp", "7000", "1000")
-        middle = wait_out(4)
-        assert not is_delivered(4, middle) and is_delivered(5, middle)
-        run("ovs-appctl", "time/warp", "5000", "1000")
-        wait_out(5)
-        end = wait_out(6)
-        assert not is_delivered(5, end) and not is_delivered(6, end)
+        # The switch does not announce the ends of entries 2 and 3.
+        assert is_delivered(4, wait_out(3, 3000))
+        assert is_delivered(5, wait_out(4, 4000))
+        wait_out(5, 5000)
+        end = wait_out(6, 1000)
         assert is_delivered(4, start)
+        net.send(1)
         assert [event[1] for event in s1.events] == [FLOW_REMOVED]
 
-        # The switch does not announce these two.
-        net.controller.wait(lambda: not is_delivered(3, time.time()),
-                            "another snapshot")
         assert is_delivered(2, end + 500) and not is_delivered(2, end + 700)
         assert is_delivered(1, end + 700)
         causes = [change["cause"] for change
@@ -329,8 +341,15 @@ def files():
         net.send(3, "udp,actions=9")
         for n in range(1500):
             net.send(2, of.flow_mod(of.OF13, {"eth_type": 0x806}, cookie=n))
-        for n in 1, 2, 3:
-            net.send(n)
+
+        def has_snapshots():
+            for n in 1, 2, 3:
+                net.send(n)
+            shutil.copy("journal", "alone")
+            return not trace_text(net.controller, "--journal=alone", "s1:9",
+                                  "udp")[0]
+
+        net.controller.wait(has_snapshots, "the last file's snapshots")
         net.proxy.process.kill()
         net.proxy.process.wait()
 
