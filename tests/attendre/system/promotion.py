@@ -16,6 +16,7 @@
 
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 from attendre_lab.network import OPENFLOW_PORT, run, start_network
@@ -24,6 +25,24 @@ MANUAL = Path(__file__).resolve().parents[3] / "docs/shadow.md"
 
 # Those of "mn --topo linear,3", in its order.
 LINKS = [("h1", "s1"), ("h2", "s2"), ("h3", "s3"), ("s2", "s1"), ("s3", "s2")]
+
+RECEIVER = """
+import socket, sys
+sock = socket.socket(type=socket.SOCK_DGRAM)
+sock.bind((sys.argv[1], 9000))
+sock.settimeout(250)
+print("listening")
+while True:
+    print(sock.recvfrom(100)[1][1])
+"""
+SENDER = """
+import socket, sys, time
+for port in range(10000, 15000):
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.bind(("", port))
+        sock.sendto(b"new", (sys.argv[1], 9000))
+    time.sleep(0.05)
+"""
 
 
 def read_steps():
@@ -43,6 +62,23 @@ def start_ping(network):
     network.wait_for_ping()
     network.spawn("ping", "mnexec", "-a", str(network.mininet["h1"].pid),
                   "ping", "-i", "0.01", "-w", "250", network.address("h3"))
+
+
+def start_new_flows(network):
+    """Each datagram has a source port of its own, which is its number."""
+    def spawn(name, host, code):
+        network.spawn(name, "mnexec", "-a", str(network.mininet[host].pid),
+                      sys.executable, "-u", "-c", code, network.address("h3"))
+
+    spawn("receiver", "h3", RECEIVER)
+    network.wait_until("the receiver",
+                       (network.directory / "receiver.log").read_text)
+    spawn("sender", "h1", SENDER)
+
+
+def list_new_flows(network):
+    return [int(word) for word in
+            (network.directory / "receiver.log").read_text().split()[1:]]
 
 
 def list_replies(network):
@@ -86,6 +122,9 @@ def main(network):
         if command.startswith("mn "):
             start_ping(network)
             continue
+        elif "promote" in command:
+            start_new_flows(network)
+            network.wait_until("new flows", lambda: list_new_flows(network))
         type_command(network, name, command, pattern)
 
         if "promote" in command:
@@ -100,6 +139,14 @@ def main(network):
     replies = list_replies(network)
     assert len(replies) > 800 and replies == [*range(1, len(replies) + 1)], (
         sorted({*range(1, max(replies))} - {*replies}))
+
+    # Different flows may overtake each other, so the last ones prove nothing.
+    last = max(list_new_flows(network))
+    network.wait_until("later flows",
+                       lambda: max(list_new_flows(network)) > last + 20)
+    arrived = sorted(n for n in list_new_flows(network) if n <= last)
+    assert arrived == [*range(10000, last + 1)], (
+        sorted({*range(10000, last)} - {*arrived}))
 
 
 if __name__ == "__main__":
