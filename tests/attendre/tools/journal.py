@@ -381,8 +381,13 @@ def files():
             assert status in (0, 1, 2, 3) and "Sanitizer" not in error, error
 
         # The next proxy keeps the old file, and spares what is not its own.
-        last = Path("journal").read_bytes()
+        last, gap = Path("journal").read_bytes(), f"--at={time.time():.6f}"
+        assert "nothing after" in net.trace(gap, "s1:9", "udp")[0][
+            "unknowns"][0]
         net.restart_proxy(*options)
+        assert "its channel closed" in net.trace(gap, "s1:9", "udp")[0][
+            "unknowns"][0]
+        assert not net.trace("s1:9", "udp")[0]["unknowns"]
         assert Path("journal.1").read_bytes() == last
         Path("notes").write_text("precious")
         for name, complaint in (("notes", "is no journal"),

@@ -421,9 +421,21 @@ take_note(struct reader *r, struct channel *c, const char *note)
     } else if (after(note, ATTENDRE_NOTE_CLOSE)) {
         add_event(r, c, EVENT_CLOSE, NULL);
         close_channel(r, c);
-    } else if (after(note, ATTENDRE_NOTE_OPEN)) {
-        /* A proxy that was killed has not closed its channel. */
-        close_channel(r, c);
+    }
+}
+
+/* Each proxy numbers its channels from 1.  If the one before it was killed, or
+ * its journal stopped, its channels have not been closed. */
+static void
+notice_restart(struct reader *r, const struct attendre_record *record)
+{
+    struct channel *c;
+
+    if (record->channel == 1 && after(record->note, ATTENDRE_NOTE_OPEN)) {
+        HMAP_FOR_EACH (c, hmap_node, &r->channels) {
+            add_event(r, c, EVENT_CLOSE, NULL);
+        }
+        close_channels(r);
     }
 }
 
@@ -440,6 +452,7 @@ take_capture(const struct attendre_capture *capture, void *reader)
     }
 
     tool_progress("reading the journal: %"PRIuSIZE" events", r->events->n);
+    notice_restart(r, &record);
     r->events->last_usec = MAX(r->events->last_usec, record.usec);
     c = get_channel(r, record.channel);
     if (record.size) {

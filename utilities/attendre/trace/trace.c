@@ -44,6 +44,7 @@ static struct {
 struct tracer {
     struct network network;
     struct replay *replay;      /* Null for the network as it is now. */
+    bool is_after_journal;
     struct tables *tables;
     struct walk_settings settings;
     ofp_port_t *learned;
@@ -279,6 +280,7 @@ go_to_moment(struct tracer *t)
         ovs_fatal(0, "--at: the journal begins only at %s",
                   moment_format(first));
     }
+    t->is_after_journal = usec > last;
     while (replay_next(t->replay, t->tables, usec, &sw)) {
         continue;
     }
@@ -302,6 +304,12 @@ tell_walk(struct tracer *t, struct walk *walk, struct json *array)
 
     if (t->replay) {
         history_annotate(t->replay, walk);
+    }
+    if (t->is_after_journal) {
+        char *end = moment_format(replay_last_usec(t->replay));
+
+        walk_note(walk, "the journal has nothing after %s", end);
+        free(end);
     }
     t->is_incomplete |= walk->is_incomplete;
     if (array) {
