@@ -18,7 +18,14 @@
 
 #include "survey.h"
 
+#include <errno.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "byte-order.h"
 #include "client.h"
+#include "hash.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-packet.h"
@@ -38,6 +45,13 @@
 /* The life of an entry that nobody deletes. */
 #define ENTRY_SECONDS 60
 
+/* The rest of an entry's cookie says which process it belongs to. */
+#define COOKIE_MAGIC UINT64_C(0xa77d000000000000)
+#define MAGIC_MASK UINT64_C(0xffff000000000000)
+#define PID_BITS 22
+#define PID_MASK ((UINT64_C(1) << PID_BITS) - 1)
+#define PID_NAMESPACE "/proc/self/ns/pid"
+
 OVS_PACKED(
 struct probe {
     struct eth_addr dst;
@@ -54,6 +68,20 @@ static uint16_t
 controller_id(const struct attendre_survey *survey)
 {
     return ntohs(survey->source.be16[2]) | 0x8000;
+}
+
+/* A process ID means something only on its machine, and in its namespace. */
+static uint64_t
+own_cookie(void)
+{
+    char host[256] = "";
+    struct stat s;
+    uint64_t place;
+
+    gethostname(host, sizeof host - 1);
+    place = hash_string(host, stat(PID_NAMESPACE, &s) ? 0 : s.st_ino);
+    return (COOKIE_MAGIC | (place << PID_BITS & ~MAGIC_MASK)
+            | (getpid() & PID_MASK));
 }
 
 static void
@@ -77,6 +105,7 @@ send_entry(const struct attendre_survey *survey, size_t sw, uint16_t command,
         fm.ofpacts = ofpacts.data;
         fm.ofpacts_len = ofpacts.size;
         fm.hard_timeout = ENTRY_SECONDS;
+        fm.new_cookie = htonll(own_cookie());
     }
     attendre_client_send_flow_mod(survey->clients[sw], &fm);
     minimatch_destroy(&fm.match);
@@ -92,32 +121,57 @@ confirm_all(const struct attendre_survey *survey)
     attendre_clients_settle(survey->clients, survey->n);
 }
 
-/* Probes pass for LLDP, unless a switch has an entry for that with the same
- * priority as the survey's, which might take them.  Slices have one. */
-static uint16_t
-choose_probe_type(struct attendre_client *const clients[], size_t n)
+static bool
+is_left_over(const struct ofputil_flow_stats *entry)
 {
+    uint64_t cookie = ntohll(entry->cookie);
+
+    return (!((cookie ^ own_cookie()) & ~PID_MASK) && cookie & PID_MASK
+            && kill((pid_t) (cookie & PID_MASK), 0) && errno == ESRCH);
+}
+
+static void
+ask_for_rivals(struct attendre_client *client)
+{
+    struct ofputil_flow_stats_request surveys = {
+        .match = MATCH_CATCHALL_INITIALIZER,
+        .cookie = htonll(COOKIE_MAGIC), .cookie_mask = htonll(MAGIC_MASK),
+        .out_port = OFPP_ANY, .out_group = OFPG_ANY,
+    };
     struct match lldp = MATCH_CATCHALL_INITIALIZER;
-    struct ofputil_flow_stats entry;
-    struct ofpbuf ofpacts;
-    bool is_taken = false;
 
     match_set_dl_type(&lldp, htons(ATTENDRE_SURVEY_ETH_TYPE));
-    for (size_t i = 0; i < n; i++) {
-        attendre_client_request_flows(clients[i], 0, &lldp);
-        attendre_client_send_barrier(clients[i]);
-    }
-    attendre_clients_settle(clients, n);
+    attendre_client_request_flows(client, 0, &lldp);
+    attendre_client_send(client, ofputil_encode_flow_stats_request(
+                                     &surveys, client->protocol));
+}
+
+/* Deletes the entries of surveys that were killed.  Probes pass for LLDP,
+ * unless an entry for that has the same priority as ours, and so might take
+ * them.  Slices have one. */
+static void
+deal_with_rivals(struct attendre_survey *survey, struct attendre_client *c)
+{
+    struct ofputil_flow_stats entry;
+    struct ofpbuf ofpacts;
 
     ofpbuf_init(&ofpacts, 0);
-    for (size_t i = 0; i < n; i++) {
-        while (attendre_client_next_flow(clients[i], &entry, &ofpacts)) {
-            is_taken |= (entry.priority == UINT16_MAX
-                         && eth_addr_is_zero(entry.match.wc.masks.dl_dst));
+    while (attendre_client_next_flow(c, &entry, &ofpacts)) {
+        if (is_left_over(&entry)) {
+            struct ofputil_flow_mod fm;
+
+            attendre_flow_mod_for(&fm, OFPFC_DELETE_STRICT, 0, entry.priority,
+                                  &entry.match);
+            attendre_client_send_flow_mod(c, &fm);
+            minimatch_destroy(&fm.match);
+        } else if (entry.priority == UINT16_MAX
+                   && entry.match.flow.dl_type
+                      == htons(ATTENDRE_SURVEY_ETH_TYPE)
+                   && eth_addr_is_zero(entry.match.wc.masks.dl_dst)) {
+            survey->eth_type = ETH_TYPE_FOR_EXPERIMENTS;
         }
     }
     ofpbuf_uninit(&ofpacts);
-    return is_taken ? ETH_TYPE_FOR_EXPERIMENTS : ATTENDRE_SURVEY_ETH_TYPE;
 }
 
 void
@@ -126,6 +180,7 @@ attendre_survey_begin(struct attendre_survey *survey,
 {
     *survey = (struct attendre_survey) {
         .clients = clients, .n = n, .sees = xcalloc(n, sizeof(bool)),
+        .eth_type = ATTENDRE_SURVEY_ETH_TYPE,
     };
     eth_addr_random(&survey->source);
 
@@ -141,9 +196,11 @@ attendre_survey_begin(struct attendre_survey *survey,
     confirm_all(survey);
     for (size_t i = 0; i < n; i++) {
         survey->sees[i] &= !clients[i]->refusal && !clients[i]->failure;
+        ask_for_rivals(clients[i]);
     }
-    survey->eth_type = choose_probe_type(clients, n);
+    confirm_all(survey);
     for (size_t i = 0; i < n; i++) {
+        deal_with_rivals(survey, clients[i]);
         clients[i]->refusal = 0;
     }
 }

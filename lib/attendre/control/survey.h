@@ -21,8 +21,8 @@
  * controllers.  A controller itself has discovery.h.
  *
  * A survey puts one entry in each switch, which sends it the probes that
- * arrive there and no other packet.  The entries go when it ends, or soon
- * after its program is killed.
+ * arrive there and no other packet.  The entries go when it ends.  If its
+ * program is killed, they go within a minute, or at the next survey.
  *
  * The functions block.  The caller keeps the clients, and no other thread may
  * use them meanwhile. */

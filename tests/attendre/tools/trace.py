@@ -366,6 +366,26 @@ def kill():
             network.wait(lambda: not daemons() and not os.listdir(twins),
                          "the twin to go")
 
+        # The probes' entry is deleted only once its process has gone.
+        def count_entries():
+            return run("ovs-ofctl", "dump-flows", "s1").count("cookie=0xa77d")
+
+        def is_stopped_at_entry(process):
+            process.send_signal(signal.SIGSTOP)
+            if count_entries():
+                return True
+            process.send_signal(signal.SIGCONT)
+
+        with subprocess.Popen(["ovs-attendre", "trace", "s1:1", "udp"]) as old:
+            try:
+                network.wait(lambda: is_stopped_at_entry(old), "its entry")
+                trace(network, "s1:1", "udp")
+                assert count_entries() == 1
+            finally:
+                old.kill()
+        trace(network, "s1:1", "udp")
+        assert count_entries() == 0
+
         os.environ["TMPDIR"] = "/nonexistent"
         status, _, error = trace_text(network, "s1:1", "udp")
         assert status == 1 and "cannot make a folder" in error, error
