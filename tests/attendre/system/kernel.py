@@ -84,7 +84,7 @@ def next_number(sock):
             return int(match[1])
 
 
-def send_held(network, port, holding, n_held):
+def send_held(network, port, holding, n_held, by_command=False):
     """Sends a flow from one CPU after another, within the context 'holding'.
     Returns the packets' numbers as they leave the last switch.
 
@@ -104,6 +104,11 @@ def send_held(network, port, holding, n_held):
                 os.sched_setaffinity(0, [cpu])
                 sender.sendto(b"packet %d" % number, server)
                 assert next_number(entering) == number
+
+                # Another CPU's packet could pass the command, and a bridge
+                # waits for that only after its first.
+                if by_command and not number:
+                    wait_until_held(network, 1)
             os.sched_setaffinity(0, CPUS)
             wait_until_held(network, n_held)
         arrived = [next_number(receiver) for _ in range(100)]
@@ -151,7 +156,7 @@ def through_a_tunnel(network):
     add_flow("table=3,tun_id=5,actions=output:2")
     release = ending_with(
         "in_port=12,actions=message_set(version=9,size=1),resubmit(,3)")
-    send_held(network, 30003, release, 100)
+    send_held(network, 30003, release, 100, by_command=True)
 
 
 def reassembled_from_a_tunnel(network):
