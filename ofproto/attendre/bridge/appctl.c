@@ -205,7 +205,7 @@ attendre_unixctl_trace(struct unixctl_conn *conn, int argc, const char *argv[],
         parse_trace_option(argv[i], &request, &error);
     }
 
-    if (error.length) {
+    if (!packet || error.length) {
         unixctl_command_reply_error(conn, ds_cstr(&error));
         ds_destroy(&error);
     } else {

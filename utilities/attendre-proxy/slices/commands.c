@@ -91,9 +91,12 @@ unixctl_reload(struct unixctl_conn *conn, int argc OVS_UNUSED,
     struct slices *new = NULL;
     char *error;
 
-    error = (handover_is_running()
-             ? xstrdup("a slice is being handed over: try again")
-             : slices_read(path, &new));
+    if (handover_is_running()) {
+        reply("a slice is being handed over: try again", conn);
+        return;
+    }
+
+    error = slices_read(path, &new);
     error = error ? error : check_promotions(old, new);
     if (error) {
         slices_destroy(new);

@@ -116,7 +116,9 @@ modify_entries(struct placer *placer, struct book *book,
         error = check_entry(placer, book, &modified);
     }
 
-    request->is_open_ended = n > 1;
+    if (request) {
+        request->is_open_ended = n > 1;
+    }
     for (size_t i = 0; i < n && !error; i++) {
         modified = as_modified(entries[i], fm);
         entry_remember(entries[i]);

@@ -76,7 +76,9 @@ view_entries(const struct book *book, const struct ofpbuf *request,
     struct entry **entries;
     size_t n;
 
-    view_decode_dump(request, &dump);
+    if (view_decode_dump(request, &dump)) {
+        OVS_NOT_REACHED();
+    }
     attendre_flow_mod_for(&filter, OFPFC_DELETE, dump.table_id, 0,
                           &dump.match);
     filter.cookie = dump.cookie;

@@ -400,7 +400,7 @@ find_record(struct copies *c, enum side side, const struct flow *headers,
             search.best->is_doubtful = true;
         }
     }
-    if (search.rival) {
+    if (search.best && search.rival) {
         search.best->is_doubtful = search.rival->is_doubtful = true;
     }
     return search.best;
