@@ -58,6 +58,10 @@ $(FUZZED): OBJECT_FLAGS = $($(SANITIZER)_FUZZED_FLAGS)
 	'-D__c11_atomic_load(P,O)=__c11_atomic_fetch_add(P,0,__ATOMIC_ACQ_REL)' \
 	'-D__c11_atomic_store(P,N,O)=__c11_atomic_exchange(P,N,__ATOMIC_ACQ_REL)'
 
+# An OpenFlow 1.0 dump has its actions 4 bytes off a multiple of 8, and upstream
+# writes the 64-bit value of a "load" there all the same.
+../asan/lib/ofp-actions.o: OBJECT_FLAGS = -fno-sanitize=alignment
+
 $(OUT)/%.o: %.c $(OUT)/config.h
 	@echo '  CC       $@'
 	@test -d $(@D) || mkdir -p $(@D)
