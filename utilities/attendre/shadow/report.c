@@ -241,8 +241,8 @@ describe_side(const struct journey *journey, enum side side, struct ds *s)
     struct ds links = DS_EMPTY_INITIALIZER;
     const char *lead = "leaves by";
 
-    for (const struct departure *d = trail->departures;
-         d < &trail->departures[trail->n]; d++) {
+    for (size_t n = 0; n < trail->n; n++) {
+        const struct departure *d = &trail->departures[n];
         char *place = format_place(d->place.sw->name, d->place.port);
 
         if (d->headers) {

@@ -78,7 +78,8 @@ try_flow(const struct search *s, const struct network_switch *sw,
     for (size_t i = 0; i < walk->unknowns.n; i++) {
         const char *note = walk->unknowns.names[i];
 
-        if (!svec_contains(&s->origins->unknowns, note)) {
+        if (!s->origins->unknowns.n
+            || !svec_contains(&s->origins->unknowns, note)) {
             svec_add(&s->origins->unknowns, note);
             svec_sort(&s->origins->unknowns);
         }

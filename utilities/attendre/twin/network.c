@@ -399,7 +399,9 @@ probe_links(struct network *network)
     }
     attendre_survey_end(&survey);
 
-    for (const struct attendre_lead *l = leads; l < leads + n_leads; l++) {
+    for (size_t i = 0; i < n_leads; i++) {
+        const struct attendre_lead *l = &leads[i];
+
         if (l->to.port) {
             network_link(switches[l->from.sw], l->from.port,
                          switches[l->to.sw], l->to.port);
