@@ -94,6 +94,10 @@ CHANGES = {
 PORTS = range(100, 113)
 
 
+# A loop shows only after several laps, which take long in a busy twin.
+LONG_PATIENCE = "--patience=3000"
+
+
 def send_to_each_port(net, shadow):
     """All the packets have the same payload and IP identification."""
     install(real, TO_H3, PRODUCTION)
@@ -104,7 +108,8 @@ def send_to_each_port(net, shadow):
 
 
 def differences(net):
-    shadow = Shadow(net, CONTROLLER, "--json", probes=True)
+    shadow = Shadow(net, CONTROLLER, LONG_PATIENCE,
+                    "--json", probes=True)
     send_to_each_port(net, shadow)
     status, output = shadow.stop()
     report = json.loads(output)
@@ -149,7 +154,8 @@ warning tp_src,flood
 
 def policy(net):
     Path("policy").write_text(POLICY)
-    shadow = Shadow(net, CONTROLLER, "--policy=policy", "--json")
+    shadow = Shadow(net, CONTROLLER, LONG_PATIENCE,
+                    "--policy=policy", "--json")
     send_to_each_port(net, shadow)
     status, output = shadow.stop()
     report = json.loads(output)
