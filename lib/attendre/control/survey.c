@@ -70,6 +70,17 @@ controller_id(const struct attendre_survey *survey)
     return ntohs(survey->source.be16[2]) | 0x8000;
 }
 
+/* A probe is for a unicast address, since an ordinary bridge on the link would
+ * not pass on a link-local one. */
+static struct eth_addr
+destination(const struct attendre_survey *survey)
+{
+    struct eth_addr address = survey->source;
+
+    address.ea[1] ^= 1;
+    return address;
+}
+
 /* A process ID means something only on its machine, and in its namespace. */
 static uint64_t
 own_cookie(void)
@@ -167,7 +178,9 @@ deal_with_rivals(struct attendre_survey *survey, struct attendre_client *c)
         } else if (entry.priority == UINT16_MAX
                    && entry.match.flow.dl_type
                       == htons(ATTENDRE_SURVEY_ETH_TYPE)
-                   && eth_addr_is_zero(entry.match.wc.masks.dl_dst)) {
+                   && eth_addr_equal_except(entry.match.flow.dl_dst,
+                                            destination(survey),
+                                            entry.match.wc.masks.dl_dst)) {
             survey->eth_type = ETH_TYPE_FOR_EXPERIMENTS;
         }
     }
@@ -237,15 +250,13 @@ attendre_survey_end(struct attendre_survey *survey)
     free(survey->sees);
 }
 
-/* The probe is for a unicast address, since an ordinary bridge on the link
- * would not pass on a link-local one. */
 static void
 send_probe(const struct attendre_survey *survey, struct attendre_link_end from,
            uint16_t eth_type, uint32_t number)
 {
     struct attendre_client *client = survey->clients[from.sw];
     struct probe probe = {
-        .dst = survey->source,
+        .dst = destination(survey),
         .src = survey->source,
         .eth_type = htons(eth_type),
         .number = htonl(number),
@@ -255,7 +266,6 @@ send_probe(const struct attendre_survey *survey, struct attendre_link_end from,
     };
     struct ofpbuf ofpacts;
 
-    probe.dst.ea[1] ^= 1;
     match_set_in_port(&po.flow_metadata, OFPP_CONTROLLER);
     ofpbuf_init(&ofpacts, 0);
     ofpact_put_OUTPUT(&ofpacts)->port = from.port;
