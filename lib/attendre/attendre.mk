@@ -46,6 +46,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/wire/frame.h \
 	lib/attendre/wire/miss-entry.c \
 	lib/attendre/wire/miss-entry.h \
+	lib/attendre/wire/packet-out.c \
+	lib/attendre/wire/packet-out.h \
 	lib/attendre/wire/pcapng.c \
 	lib/attendre/wire/pcapng.h \
 	lib/attendre/wire/record.c \

@@ -19,6 +19,7 @@
 #include "route.h"
 
 #include "lib/attendre/wire/actions.h"
+#include "lib/attendre/wire/packet-out.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-packet.h"
 #include "openvswitch/ofp-util.h"
@@ -276,23 +277,12 @@ attendre_route_encode(enum attendre_mode mode,
 struct ofpbuf *
 attendre_route_encode_probe(enum ofputil_protocol protocol)
 {
-    static const uint8_t frame[ETH_TOTAL_MIN];
     struct match any = MATCH_CATCHALL_INITIALIZER;
-    struct ofpbuf ofpacts;
+    struct ofpbuf ofpacts, *msg;
 
     ofpbuf_init(&ofpacts, 64);
     attendre_put_encap(&ofpacts, 1, 1, 0, 0, &any);
-
-    struct ofputil_packet_out po = {
-        .packet = frame,
-        .packet_len = sizeof frame,
-        .buffer_id = UINT32_MAX,
-        .ofpacts = ofpacts.data,
-        .ofpacts_len = ofpacts.size,
-    };
-    match_set_in_port(&po.flow_metadata, OFPP_CONTROLLER);
-
-    struct ofpbuf *msg = ofputil_encode_packet_out(&po, protocol);
+    msg = attendre_encode_trial(protocol, &ofpacts);
     ofpbuf_uninit(&ofpacts);
     return msg;
 }

@@ -26,6 +26,7 @@
 #include "byte-order.h"
 #include "client.h"
 #include "hash.h"
+#include "lib/attendre/wire/packet-out.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-packet.h"
@@ -261,19 +262,10 @@ send_probe(const struct attendre_survey *survey, struct attendre_link_end from,
         .eth_type = htons(eth_type),
         .number = htonl(number),
     };
-    struct ofputil_packet_out po = {
-        .packet = &probe, .packet_len = sizeof probe, .buffer_id = UINT32_MAX,
-    };
-    struct ofpbuf ofpacts;
 
-    match_set_in_port(&po.flow_metadata, OFPP_CONTROLLER);
-    ofpbuf_init(&ofpacts, 0);
-    ofpact_put_OUTPUT(&ofpacts)->port = from.port;
-    po.ofpacts = ofpacts.data;
-    po.ofpacts_len = ofpacts.size;
-    attendre_client_send(client,
-                         ofputil_encode_packet_out(&po, client->protocol));
-    ofpbuf_uninit(&ofpacts);
+    attendre_client_send(client, attendre_encode_output(
+                             client->protocol, &probe, sizeof probe,
+                             OFPP_CONTROLLER, &from.port, 1));
 }
 
 static bool

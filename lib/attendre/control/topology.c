@@ -23,9 +23,8 @@
 #include "entropy.h"
 #include "flow.h"
 #include "hash.h"
+#include "lib/attendre/wire/packet-out.h"
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/ofp-actions.h"
-#include "openvswitch/ofp-packet.h"
 #include "openvswitch/vlog.h"
 #include "svec.h"
 
@@ -197,24 +196,10 @@ attendre_send_packet(struct attendre_switch *sw,
                      const struct dp_packet *packet, ofp_port_t in_port,
                      const ofp_port_t out[], size_t n)
 {
-    struct ofpbuf ofpacts;
-
-    ofpbuf_init(&ofpacts, 64);
-    for (size_t i = 0; i < n; i++) {
-        ofpact_put_OUTPUT(&ofpacts)->port = out[i];
-    }
-
-    struct ofputil_packet_out po = {
-        .packet = dp_packet_data(packet),
-        .packet_len = dp_packet_size(packet),
-        .buffer_id = UINT32_MAX,
-        .ofpacts = ofpacts.data,
-        .ofpacts_len = ofpacts.size,
-    };
-    match_set_in_port(&po.flow_metadata, in_port);
-    attendre_channel_send(sw->channel, ofputil_encode_packet_out(
-                                           &po, ATTENDRE_CHANNEL_PROTOCOL));
-    ofpbuf_uninit(&ofpacts);
+    attendre_channel_send(sw->channel, attendre_encode_output(
+                              ATTENDRE_CHANNEL_PROTOCOL,
+                              dp_packet_data(packet), dp_packet_size(packet),
+                              in_port, out, n));
 }
 
 /* Paths. */

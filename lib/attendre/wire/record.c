@@ -23,6 +23,7 @@
 #include "openvswitch/ofpbuf.h"
 #include "packets.h"
 #include "unaligned.h"
+#include "util.h"
 
 /* The addresses are made up, since a channel need not be TCP. */
 #define CONTROLLER_IP 0xc0000201
@@ -34,6 +35,12 @@ struct segment {
     struct ip_header ip;
     struct tcp_header tcp;
 };
+
+char *
+attendre_journal_name(const char *name, int age)
+{
+    return age ? xasprintf("%s.%d", name, age) : xstrdup(name);
+}
 
 void
 attendre_record_put_start(struct ofpbuf *b)

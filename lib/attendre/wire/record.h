@@ -47,6 +47,10 @@ struct attendre_record {
     const char *note;           /* May be null. */
 };
 
+/* Returns the name that the journal 'name' has after 'age' rotations.  The
+ * caller must free it. */
+char *attendre_journal_name(const char *name, int age);
+
 void attendre_record_put_start(struct ofpbuf *);
 
 /* 'n_bytes' counts what the controller and the switch have sent. */

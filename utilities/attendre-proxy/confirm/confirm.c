@@ -19,6 +19,7 @@
 #include "confirm.h"
 
 #include "changes.h"
+#include "lib/attendre/control/state.h"
 #include "lib/attendre/wire/truth.h"
 #include "mirror.h"
 #include "openvswitch/dynamic-string.h"
@@ -220,19 +221,11 @@ drop_mirror(struct confirm *c)
 static void
 start_dump(struct confirm *c)
 {
-    struct ofputil_flow_stats_request request = {
-        .match = MATCH_CATCHALL_INITIALIZER,
-        .out_port = OFPP_ANY,
-        .out_group = OFPG_ANY,
-        .table_id = OFPTT_ALL,
-    };
-
     mirror_clear(&c->mirror);
     c->state = MIRROR_LOADING;
     c->reread_at = c->heard_at = time_msec();
     proxy_counters.dumps++;
-    stage_send_own(&c->stage, ofputil_encode_flow_stats_request(&request,
-                                                                c->protocol));
+    stage_send_own(&c->stage, attendre_request_entries(c->protocol));
 }
 
 /* The controller waits during a dump, and is to do so for little of the

@@ -55,12 +55,6 @@ static struct {
     long long int remind_at;
 } file = { .fd = -1 };
 
-static char *
-older_name(int age)
-{
-    return age ? xasprintf("%s.%d", file.name, age) : xstrdup(file.name);
-}
-
 /* This and the next return 0 or an errno value. */
 static int
 age_files(void)
@@ -68,8 +62,8 @@ age_files(void)
     int error = 0;
 
     for (int age = file.n_files - 1; age > 0 && !error; age--) {
-        char *from = older_name(age - 1);
-        char *to = older_name(age);
+        char *from = attendre_journal_name(file.name, age - 1);
+        char *to = attendre_journal_name(file.name, age);
 
         error = rename(from, to) && errno != ENOENT ? errno : 0;
         free(from);

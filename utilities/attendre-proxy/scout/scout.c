@@ -21,6 +21,7 @@
 #include "dp-packet.h"
 #include "hash.h"
 #include "lib/attendre/control/discovery.h"
+#include "lib/attendre/wire/packet-out.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-monitor.h"
@@ -127,25 +128,11 @@ find_by_dpid(uint64_t dpid)
 static void
 send_frame(struct scout *scout, ofp_port_t port, const struct dp_packet *frame)
 {
-    struct ofputil_packet_out po = {
-        .packet = dp_packet_data(frame),
-        .packet_len = dp_packet_size(frame),
-        .buffer_id = UINT32_MAX,
-    };
-    struct ofpbuf ofpacts;
-
-    if (chain_is_congested(scout->stage->chain, END_SWITCH)) {
-        return;
+    if (!chain_is_congested(scout->stage->chain, END_SWITCH)) {
+        stage_send_own(scout->stage, attendre_encode_output(
+                           stage_protocol(scout->stage), dp_packet_data(frame),
+                           dp_packet_size(frame), OFPP_CONTROLLER, &port, 1));
     }
-
-    match_set_in_port(&po.flow_metadata, OFPP_CONTROLLER);
-    ofpbuf_init(&ofpacts, 0);
-    ofpact_put_OUTPUT(&ofpacts)->port = port;
-    po.ofpacts = ofpacts.data;
-    po.ofpacts_len = ofpacts.size;
-    stage_send_own(scout->stage, ofputil_encode_packet_out(
-                                      &po, stage_protocol(scout->stage)));
-    ofpbuf_uninit(&ofpacts);
 }
 
 static void

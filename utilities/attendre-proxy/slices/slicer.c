@@ -20,6 +20,7 @@
 
 #include "confine.h"
 #include "flow.h"
+#include "lib/attendre/control/state.h"
 #include "lib/attendre/control/topology.h"
 #include "openvswitch/ofp-port.h"
 #include "openvswitch/ofp-switch.h"
@@ -209,12 +210,6 @@ static void
 read_switch(struct slicer *slicer)
 {
     struct ofputil_switch_config config = { .miss_send_len = UINT16_MAX };
-    struct ofputil_flow_stats_request dump = {
-        .match = MATCH_CATCHALL_INITIALIZER,
-        .out_port = OFPP_ANY,
-        .out_group = OFPG_ANY,
-        .table_id = OFPTT_ALL,
-    };
     struct uplink *uplink = &slicer->uplink;
     struct ofpbuf note;
 
@@ -232,8 +227,7 @@ read_switch(struct slicer *slicer)
         uplink_ask(uplink, ofputil_encode_group_desc_request(uplink->version,
                                                              OFPG_ALL));
     }
-    uplink_ask(uplink, ofputil_encode_flow_stats_request(&dump,
-                                                         uplink->protocol));
+    uplink_ask(uplink, attendre_request_entries(uplink->protocol));
     slicer->greeting = uplink_bar(uplink);
 }
 

@@ -20,9 +20,8 @@
 
 #include "confine.h"
 #include "lib/attendre/wire/actions.h"
-#include "openvswitch/ofp-packet.h"
+#include "lib/attendre/wire/packet-out.h"
 #include "openvswitch/ofp-util.h"
-#include "packets.h"
 #include "utilities/attendre-proxy/relay/stage.h"
 
 void
@@ -183,16 +182,6 @@ void
 uplink_try_actions(struct uplink *uplink, const struct request *request,
                    const struct ofpbuf *ofpacts)
 {
-    static const uint8_t blank[ETH_TOTAL_MIN];
-    struct ofputil_packet_out po = {
-        .packet = blank,
-        .packet_len = sizeof blank,
-        .buffer_id = UINT32_MAX,
-        .ofpacts = ofpacts->data,
-        .ofpacts_len = ofpacts->size,
-    };
-
-    match_set_in_port(&po.flow_metadata, OFPP_CONTROLLER);
     uplink_send(uplink, request,
-                ofputil_encode_packet_out(&po, uplink->protocol));
+                attendre_encode_trial(uplink->protocol, ofpacts));
 }

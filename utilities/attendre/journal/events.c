@@ -475,17 +475,11 @@ take_capture(const struct attendre_capture *capture, void *reader)
     return true;
 }
 
-static char *
-older_name(const char *file_name, int age)
-{
-    return age ? xasprintf("%s.%d", file_name, age) : xstrdup(file_name);
-}
-
 static int
 count_older_files(const char *file_name)
 {
     for (int n = 0; ; n++) {
-        char *name = older_name(file_name, n + 1);
+        char *name = attendre_journal_name(file_name, n + 1);
         bool exists = !access(name, F_OK);
 
         free(name);
@@ -503,7 +497,7 @@ events_read(struct events *events, const char *file_name)
     *events = (struct events) { .n = 0 };
     sset_init(&events->senders);
     for (int age = count_older_files(file_name); age >= 0; age--) {
-        char *name = older_name(file_name, age);
+        char *name = attendre_journal_name(file_name, age);
 
         tool_check(attendre_pcapng_read(name, take_capture, &r));
         if (r.is_foreign) {

@@ -116,7 +116,9 @@ database_run(void)
 {
     bool has_changed = false;
 
-    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+    for (size_t i = 0; i < n_databases; i++) {
+        struct database *d = &databases[i];
+
         if (d->idl) {
             unsigned int seqno = ovsdb_idl_get_seqno(d->idl);
 
@@ -130,7 +132,9 @@ database_run(void)
 void
 database_wait(void)
 {
-    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+    for (size_t i = 0; i < n_databases; i++) {
+        struct database *d = &databases[i];
+
         if (d->idl) {
             ovsdb_idl_wait(d->idl);
         }
@@ -140,7 +144,9 @@ database_wait(void)
 bool
 database_is_lost(void)
 {
-    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+    for (size_t i = 0; i < n_databases; i++) {
+        struct database *d = &databases[i];
+
         if (d->idl && !ovsdb_idl_is_alive(d->idl)) {
             return true;
         }
@@ -207,7 +213,8 @@ const char *
 database_find_controller(const struct attendre_client *client)
 {
     add_likely_database(client->name);
-    for (struct database *d = databases; d < &databases[n_databases]; d++) {
+    for (size_t j = 0; j < n_databases; j++) {
+        struct database *d = &databases[j];
         size_t n_ours = !pvconn_verify_name(client->name);
         char *error = d->idl ? NULL : read_database(d, client->timeout);
         const struct ovsrec_bridge *bridge;

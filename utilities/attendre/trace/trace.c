@@ -161,6 +161,18 @@ cut_last(char *text)
     return colon;
 }
 
+/* Cuts the port off 'place', and returns it. */
+static const char *
+cut_port(char *place)
+{
+    const char *port = cut_last(place);
+
+    if (!port) {
+        ovs_fatal(0, "%s: name a switch and its port, such as s1:1", place);
+    }
+    return port;
+}
+
 static const struct network_switch *
 find_switch(const struct network *network, const char *name)
 {
@@ -176,13 +188,8 @@ static const struct network_switch *
 find_port(const struct network *network, const char *text, ofp_port_t *number)
 {
     char *name = xstrdup(text);
-    const char *port = cut_last(name);
-    const struct network_switch *sw;
-
-    if (!port) {
-        ovs_fatal(0, "%s: name a switch and its port, such as s1:1", text);
-    }
-    sw = find_switch(network, name);
+    const char *port = cut_port(name);
+    const struct network_switch *sw = find_switch(network, name);
 
     if (!ofputil_port_from_string(port, NULL, number)) {
         *number = OFPP_NONE;
@@ -244,9 +251,8 @@ open_network(struct tracer *t, const char *place, char *names[], size_t n)
 {
     char *only = xstrdup(place);
 
-    if (!cut_last(only)) {
-        ovs_fatal(0, "%s: name a switch and its port, such as s1:1", place);
-    } else if (options.journal) {
+    cut_port(only);
+    if (options.journal) {
         t->replay = replay_create(options.journal, &t->network, names, n);
     } else {
         network_open(&t->network, n ? names : &only, MAX(n, 1));
