@@ -24,6 +24,7 @@ import signal
 import struct
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import openflow as of
@@ -94,10 +95,6 @@ CHANGES = {
 PORTS = range(100, 113)
 
 
-# A loop shows only after several laps, which take long in a busy twin.
-LONG_PATIENCE = "--patience=3000"
-
-
 def send_to_each_port(net, shadow):
     """All the packets have the same payload and IP identification."""
     install(real, TO_H3, PRODUCTION)
@@ -108,8 +105,7 @@ def send_to_each_port(net, shadow):
 
 
 def differences(net):
-    shadow = Shadow(net, CONTROLLER, LONG_PATIENCE,
-                    "--json", probes=True)
+    shadow = Shadow(net, CONTROLLER, "--json", probes=True)
     send_to_each_port(net, shadow)
     status, output = shadow.stop()
     report = json.loads(output)
@@ -154,8 +150,7 @@ warning tp_src,flood
 
 def policy(net):
     Path("policy").write_text(POLICY)
-    shadow = Shadow(net, CONTROLLER, LONG_PATIENCE,
-                    "--policy=policy", "--json")
+    shadow = Shadow(net, CONTROLLER, "--policy=policy", "--json")
     send_to_each_port(net, shadow)
     status, output = shadow.stop()
     report = json.loads(output)
@@ -495,6 +490,31 @@ def faltering(net):
     report = json.loads(output)
     assert status == 3 and report["packets"]["lost"] == 201, report
     assert report["packets"]["compared"] == report["flows"]["same"] == 1
+
+
+def slow_loop(net):
+    """A loop is one even if its laps take longer than the patience."""
+    controller = net.loop
+    install(real, TO_H3)
+    shadow = Shadow(net, CONTROLLER, "--json", "--patience=1500")
+    install(shadow.switch, {n: ["udp,actions=controller"] for n in (1, 2, 3)})
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+
+    def pass_on_slowly():
+        for n, port in (1, 12), (2, 13), (3, 11):
+            switch = controller.switches[n]
+            for event in events(switch, of.PACKET_IN):
+                switch.events.remove(event)
+                time.sleep(0.08)
+                switch.ask(of.packet_out(
+                    of.OF13, 1, of.output(of.OF13, port),
+                    of.parse_packet_in(of.OF13, event[8:])))
+
+    controller.step = pass_on_slowly
+    net.deliver(1, udp(1, 3, 9), 3)
+    shadow.wait_for("packets", "compared", 1)
+    report = json.loads(shadow.stop()[1])
+    assert by_port(report) == {9: "error dropped loop"}, report
 
 
 def is_running(pid):

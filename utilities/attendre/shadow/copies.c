@@ -51,6 +51,7 @@ struct record {
 
     unsigned int n_queued, n_fed;
     uint64_t n_crossings;           /* Of links in the twin. */
+    long long int moving_until;     /* Until then it may cross another. */
     bool is_doubtful;
 };
 
@@ -279,13 +280,20 @@ is_early(const struct copies *c, const struct queued_copy *copy)
 }
 
 static void
+start_settling(struct copies *c, struct record *record)
+{
+    record->due = wires_time(c->wires) + c->patience_ms;
+    ovs_list_remove(&record->list_node);
+    ovs_list_push_back(&c->settling, &record->list_node);
+}
+
+static void
 dequeue(struct copies *c, struct queued_copy *copy)
 {
     struct record *record = copy->record;
 
     if (record && !--record->n_queued) {
-        record->due = wires_time(c->wires) + c->patience_ms;
-        ovs_list_push_back(&c->settling, &record->list_node);
+        start_settling(c, record);
     }
     c->n_queued--;
     c->n_queued_bytes -= copy->size;
@@ -490,6 +498,7 @@ may_record_cross(struct copies *c, struct record *model)
     }
     if (oldest) {
         oldest->n_crossings++;
+        model->moving_until = wires_time(c->wires) + c->patience_ms / 2;
         return true;
     }
 
@@ -574,6 +583,7 @@ void
 copies_run(struct copies *c)
 {
     uint64_t n_lost = wires_run(c->wires, see_twin_departure, c);
+    long long int now = wires_time(c->wires);
     struct record *record;
 
     c->counts.n_lost += n_lost;
@@ -581,10 +591,15 @@ copies_run(struct copies *c)
         if (n_lost) {
             record->is_doubtful = true;
         }
-        if (record->due <= wires_time(c->wires)) {
+        if (now < record->due) {
+            if (!n_lost) {
+                break;
+            }
+        } else if (now < record->moving_until) {
+            /* A long path or a loop shows only when it has been followed. */
+            start_settling(c, record);
+        } else {
             conclude(c, record);
-        } else if (!n_lost) {
-            break;
         }
     }
     feed(c);
