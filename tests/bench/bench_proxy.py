@@ -12,8 +12,8 @@
 # See the License for the specific language governing permissions and
 # limitations under the License.
 
-"""What ovs-attendre-proxy costs: in time to a reply, in the rate of updates,
-in memory, and in the delay of a packet-in."""
+"""What ovs-attendre-proxy costs: in time to find the links and to a reply, in
+the rate of updates, in memory, and in the delay of a packet-in."""
 
 import statistics
 import time
@@ -27,6 +27,7 @@ from liars import Late, Reordering, Slow
 from proxied import Controller, FakeSwitch, Proxy, Triangle
 
 FIGURES = {
+    "links-ms": ("From connecting to having the links (ms)", AT_MOST, 1000),
     "lag-ms": ("From the change to the reply, 90th percentile (ms)", AT_MOST,
                30),
     "rate": ("Update rate, against plain barriers", AT_LEAST, 0.9),
@@ -95,6 +96,10 @@ def measure_many(scale, n_switches):
 def measure(scale, lab):
     n = 5 * scale.n_probes
     with lab.switch("ovs-vswitchd", "--enable-dummy"):
+        with Triangle(of.OF13, Slow) as net:
+            links_ms = 1000 * (time.monotonic() - net.called_at)
+        yield "3 switches", "links-ms", links_ms
+
         for case, liar in ("late batches", Late), ("reordering", Reordering):
             lab.progress(case)
             yield case, "lag-ms", 1000 * percentile(90)(update(liar, [], n)[0])

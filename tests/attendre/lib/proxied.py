@@ -191,6 +191,7 @@ class Triangle(ExitStack):
         self.callback(vsctl, "del-br s1 -- del-br s2 -- del-br s3")
         vsctl(" ".join(self.bridge(n) for n in (1, 2, 3)))
         self.hosts = [Host(self.controller, f"s{n}-9.sock") for n in (1, 2, 3)]
+        self.called_at = time.monotonic()
         vsctl(" ".join(
             f"-- set bridge s{n} controller=@c{n} -- --id=@c{n} create "
             f'controller target="unix:{"liar.sock" if n == 2 else target}" '
