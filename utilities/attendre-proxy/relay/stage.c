@@ -75,7 +75,7 @@ chain_uninit(struct chain *chain)
 
 void
 stage_add(struct stage *stage, const struct stage_class *class,
-             struct chain *chain)
+          struct chain *chain)
 {
     *stage = (struct stage) {
         .class = class, .chain = chain, .xid = htonl(random_uint32()),

@@ -22,6 +22,7 @@
 #include "lib/attendre/wire/actions.h"
 #include "lib/attendre/wire/packet-out.h"
 #include "openvswitch/ofp-util.h"
+#include "util.h"
 #include "utilities/attendre-proxy/relay/stage.h"
 
 void
