@@ -105,10 +105,15 @@ utilities_ovs_attendre_SOURCES = \
 	utilities/attendre/shadow/promote.h \
 	utilities/attendre/shadow/report.c \
 	utilities/attendre/shadow/report.h \
+	utilities/attendre/shadow/ring.c \
+	utilities/attendre/shadow/ring.h \
 	utilities/attendre/shadow/selector.c \
 	utilities/attendre/shadow/selector.h \
 	utilities/attendre/shadow/shadow.c \
 	utilities/attendre/shadow/shadow.h \
+	utilities/attendre/shadow/source.h \
+	utilities/attendre/shadow/tap.c \
+	utilities/attendre/shadow/tap.h \
 	utilities/attendre/shadow/verdicts.c \
 	utilities/attendre/shadow/verdicts.h \
 	utilities/attendre/shadow/wires.c \

@@ -35,6 +35,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/control/wiring.h \
 	lib/attendre/dpif/kernel.h \
 	lib/attendre/dpif/kernel.inc \
+	lib/attendre/dpif/tap.c \
+	lib/attendre/dpif/tap.h \
 	lib/attendre/dpif/userspace.h \
 	lib/attendre/dpif/userspace.inc \
 	lib/attendre/program/program.c \
@@ -42,6 +44,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/attendre/upstream/compat.h \
 	lib/attendre/wire/actions.c \
 	lib/attendre/wire/actions.h \
+	lib/attendre/wire/copies.h \
 	lib/attendre/wire/frame.c \
 	lib/attendre/wire/frame.h \
 	lib/attendre/wire/miss-entry.c \

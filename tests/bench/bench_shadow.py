@@ -15,16 +15,20 @@
 """What ovs-attendre shadow costs production, and how much its twin takes.
 
 Packets go round through two switches and a veth between their edge ports, so
-the switches are always busy, and nothing else has to send or receive."""
+the switches are always busy, and nothing else has to send or receive.  On DPDK
+they come from a null port, and go to another."""
 
 import os
+import re
 import signal
 import time
 from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
+from attendre.daemons import run
 from bench_lab import Failure, alternate, spare_core
+from harness import vsctl
 from shadowed import (Host, Shadow, add_flows, add_port, add_veth,
                       start_network, udp)
 
@@ -51,6 +55,11 @@ def n_sent():
             return int(counters.split()[9])
 
 
+def n_discarded():
+    return int(re.search(r"tx pkts=(\d+)",
+                         run("ovs-ofctl", "dump-ports", "s2", "1"))[1])
+
+
 def rates(net, count, seconds):
     """Returns how fast 'count' grows by the clock, and by the time that the
     switch has run.  The second is less disturbed by a busy machine."""
@@ -66,16 +75,26 @@ def rates(net, count, seconds):
     return [n / elapsed for elapsed in times]
 
 
-def start_traffic(net, core):
-    net.add_switch(1)
-    net.add_switch(2)
-    net.add_link(1, 2)
+def add_switches(net):
+    for n, entry in enumerate(FORWARD, 1):
+        net.add_switch(n)
+        add_flows(f"s{n}", entry)
     Path("links.dot").write_text("graph { s1:12 -- s2:11 }")
+
+
+def start_dpdk_traffic(net, core):
+    vsctl(f"set Open_vSwitch . other_config:pmd-cpu-mask={1 << core:x}")
+    add_port(1, 12, "near", "type=patch options:peer=far")
+    add_port(2, 11, "far", "type=patch options:peer=near")
+    add_port(2, 1, "last", "type=dpdk options:dpdk-devargs=net_null0,no-rx=1")
+    add_port(1, 1, "first", "type=dpdk options:dpdk-devargs=net_null1,size=60")
+
+
+def start_linux_traffic(net, core):
+    net.add_link(1, 2)
     add_veth("first", "last")
     add_port(1, 1, "first")
     add_port(2, 1, "last")
-    for switch, entry in zip(net.switches, FORWARD):
-        add_flows(switch, entry)
     os.sched_setaffinity(net.pid("ovs-vswitchd"), {core})
 
     host = Host(net.loop, "last")
@@ -85,16 +104,16 @@ def start_traffic(net, core):
             host.send(udp(1, 2, port, bytes(18)))
 
 
-def measure_case(net, case, seconds):
-    before = rates(net, n_sent, seconds)
+def measure_case(net, count, case, seconds):
+    before = rates(net, count, seconds)
     shadow = Shadow(net, "unix:controller.sock")
     for n, entry in enumerate(CASES[case], 1):
         add_flows(shadow.switch(n), entry)
     shadow.wait_for("packets", "dropped", 1)
     if case == "it is stuck":
         shadow.process.send_signal(signal.SIGSTOP)
-        rates(net, n_sent, seconds)     # Its ring fills.
-    during = rates(net, n_sent, seconds)
+        rates(net, count, seconds)      # Its buffers fill.
+    during = rates(net, count, seconds)
     if case == "it forwards":
         yield "fed", rates(net, lambda: shadow.summary()["packets"]["fed"],
                            seconds)[0]
@@ -104,7 +123,7 @@ def measure_case(net, case, seconds):
     shadow.process.kill()
     shadow.wait()
     net.wait_until("its end", lambda: not os.path.exists(shadow.folder))
-    after = rates(net, n_sent, seconds)
+    after = rates(net, count, seconds)
     if not before[0] or not after[0]:
         raise Failure("the packets have stopped going round")
     yield "kpps", during[0] / 1000
@@ -112,17 +131,26 @@ def measure_case(net, case, seconds):
         yield metric, 2 * during[i] / (before[i] + after[i])
 
 
-def measure(scale, lab):
+def measure_ports(scale, lab, kind, start_traffic, count, label):
     with (spare_core() as core, chdir(lab.new_directory().parent),
-          start_network([]) as net):
+          start_network([], kind=kind) as net):
         net.spawn("controller", "ovs-testcontroller", "--mute",
                   "punix:controller.sock")
+        add_switches(net)
         start_traffic(net, core)
-        yield "no shadow", "kpps", rates(net, n_sent, scale.seconds)[0] / 1000
+        yield (f"{label}no shadow", "kpps",
+               rates(net, count, scale.seconds)[0] / 1000)
         for case in CASES:
-            lab.progress(case)
-            for metric, value in measure_case(net, case, scale.seconds):
-                yield case, metric, value
+            lab.progress(label + case)
+            for metric, value in measure_case(net, count, case, scale.seconds):
+                yield label + case, metric, value
+
+
+def measure(scale, lab):
+    yield from measure_ports(scale, lab, "linux", start_linux_traffic, n_sent,
+                             "")
+    yield from measure_ports(scale, lab, "dpdk", start_dpdk_traffic,
+                             n_discarded, "DPDK, ")
 
 
 def plan(scale):

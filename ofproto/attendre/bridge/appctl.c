@@ -21,6 +21,7 @@
 #include "bridge.h"
 #include "dp-packet.h"
 #include "flow.h"
+#include "lib/attendre/dpif/tap.h"
 #include "ofproto/attendre/core/core.h"
 #include "ofproto/attendre/core/intake.h"
 #include "ofproto/ofproto-dpif.h"
@@ -228,4 +229,5 @@ attendre_unixctl_init(void)
     unixctl_command_register("attendre/trace",
                              "bridge port packet [--ct=state] [--hidden]", 3,
                              5, attendre_unixctl_trace, NULL);
+    attendre_tap_init();
 }

@@ -14,8 +14,8 @@
 
 """Real bridges for ovs-attendre shadow, with the test as their hosts.
 
-The ports are veths in a network namespace of their own.  Host N is at port 1
-of sN, and port 10 + M of sN leads to sM."""
+The bridges have a network namespace of their own.  Host N is at port 1 of sN,
+and port 10 + M of sN leads to sM."""
 
 import json
 import os
@@ -29,13 +29,23 @@ from pathlib import Path
 
 from attendre.daemons import Daemons, run
 from attendre_lab.linux import network_namespace
-from connection import Loop
+from connection import Connection, Loop, take_frame, unix_socket
 from harness import ethernet, ipv4, vsctl
 
 ETH_P_ALL = 3
 SOL_PACKET, PACKET_IGNORE_OUTGOING = 263, 23
 LINE = [(1, 2), (2, 3)]
 TRIANGLE = [*LINE, (1, 3)]
+EAL = "--no-huge --legacy-mem -m 1024 --no-pci --no-shconf --no-telemetry"
+
+# For each kind of ports, the hosts and links that are not veths.  DPDK's
+# driver is on top of a veth.
+DUMMIES = {
+    "linux": [],
+    "dpdk": [],
+    "mixed": [1, (2, 3)],
+    "dummy": [1, 2, 3, *TRIANGLE],
+}
 
 
 def udp(src, dst, port, payload=b"", source_port=7):
@@ -49,9 +59,9 @@ def add_veth(a, b):
     run("ip", "link", "set", b, "up")
 
 
-def add_port(n, port, name):
+def add_port(n, port, name, *settings):
     vsctl(f"add-port s{n} {name} -- set interface {name} "
-          f"ofport_request={port}")
+          f"ofport_request={port} " + " ".join(settings))
 
 
 def add_flows(switch, *entries):
@@ -71,34 +81,76 @@ class Host:
         loop.watch(self.sock, self.read)
 
     def read(self):
-        frame = self.sock.recv(1 << 16)
+        self.handle(self.sock.recv(1 << 16))
+
+    def handle(self, frame):
         if frame[12:14] != b"\x88\xcc":         # Probes look like LLDP.
             self.frames.append(frame)
 
 
+class DummyHost(Connection):
+    take = staticmethod(take_frame)
+    handle = Host.handle
+
+    def __init__(self, loop, path):
+        super().__init__(loop, unix_socket(path))
+        self.frames = []
+
+    def send(self, frame):
+        super().send(struct.pack("!H", len(frame)) + frame)
+
+
 class Network(Daemons):
-    def __init__(self, cleanup, loop, program):
+    def __init__(self, cleanup, loop, program, kind):
         super().__init__(Path.cwd(), cleanup)
-        self.cleanup, self.loop = cleanup, loop
+        self.cleanup, self.loop, self.kind = cleanup, loop, kind
         self.hosts, self.switches, self.shadows = {}, [], []
         self.start_switch(program, "--enable-dummy", "--disable-system",
                           "--disable-system-route")
+        if kind == "dpdk":
+            run("ovs-vsctl", "set", "Open_vSwitch", ".",
+                "other_config:dpdk-init=true",
+                f"other_config:dpdk-extra={EAL}")
 
     def add_switch(self, n):
-        vsctl(f"add-br s{n} -- set bridge s{n} datapath_type=dummy "
+        datapath = "netdev" if self.kind == "dpdk" else "dummy"
+        vsctl(f"add-br s{n} -- set bridge s{n} datapath_type={datapath} "
               f"fail_mode=secure other_config:datapath-id={n:016x}")
         self.switches.append(f"s{n}")
 
+    def add_veth_port(self, n, port, name):
+        add_port(n, port, name, *[
+            "type=dpdk", f"options:dpdk-devargs=net_af_packet_{n}_{port},"
+                         f"iface={name}"] * (self.kind == "dpdk"))
+
+    def await_dummy(self, name):
+        self.wait_until(name, lambda: ": connected" in run(
+            "ovs-appctl", "netdev-dummy/conn-state", name))
+
     def add_host(self, n, switch, port=1):
-        add_veth(f"h{n}", f"s{switch}-h{n}")
-        add_port(switch, port, f"s{switch}-h{n}")
-        self.hosts[n] = Host(self.loop, f"h{n}")
+        name = f"s{switch}-h{n}"
+        if n in DUMMIES[self.kind]:
+            add_port(switch, port, name, "type=dummy",
+                     f"options:pstream=punix:{name}.sock")
+            self.hosts[n] = DummyHost(self.loop, f"{name}.sock")
+        else:
+            add_veth(f"h{n}", name)
+            self.add_veth_port(switch, port, name)
+            self.hosts[n] = Host(self.loop, f"h{n}")
         self.cleanup.callback(self.hosts[n].sock.close)
 
     def add_link(self, a, b):
-        add_veth(f"s{a}-s{b}", f"s{b}-s{a}")
-        add_port(a, 10 + b, f"s{a}-s{b}")
-        add_port(b, 10 + a, f"s{b}-s{a}")
+        near, far = f"s{a}-s{b}", f"s{b}-s{a}"
+        if (a, b) in DUMMIES[self.kind]:
+            add_port(a, 10 + b, near, "type=dummy",
+                     f"options:pstream=punix:{near}.sock")
+            add_port(b, 10 + a, far, "type=dummy",
+                     f"options:stream=unix:{near}.sock")
+            self.await_dummy(far)
+        else:
+            add_veth(near, far)
+            self.add_veth_port(a, 10 + b, near)
+            self.add_veth_port(b, 10 + a, far)
 
     def build(self, links):
         for n in sorted({n for link in links for n in link}):
@@ -119,14 +171,14 @@ class Network(Daemons):
 
 
 @contextmanager
-def start_network(links, loop=None, program="ovs-vswitchd"):
+def start_network(links, loop=None, program="ovs-vswitchd", kind="linux"):
     """Works in a new folder "lab", which the twins' folders are in too."""
     os.mkdir("lab")
     with network_namespace(), chdir("lab"), ExitStack() as cleanup:
         os.environ["TMPDIR"] = os.getcwd()
         run("ip", "link", "set", "lo", "up")
         run("sysctl", "-qew", "net.ipv6.conf.default.disable_ipv6=1")
-        network = Network(cleanup, loop or Loop(), program)
+        network = Network(cleanup, loop or Loop(), program, kind)
         network.build(links)
         yield network
 

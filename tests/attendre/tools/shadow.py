@@ -12,10 +12,11 @@
 # See the License for the specific language governing permissions and
 # limitations under the License.
 
-"""The cases of shadow.at: shadow.py STOCK_SWITCH CASE [ARG]...
+"""The cases of shadow.at: shadow.py SWITCH PORTS CASE [ARG]...
 
-Production runs on the stock switch.  Where only the twin's entries matter, the
-test adds them with ovs-ofctl, and its controller says nothing."""
+Production runs on the program SWITCH, and PORTS is the kind of its ports.
+Where only the twin's entries matter, the test adds them with ovs-ofctl, and
+its controller says nothing."""
 
 import json
 import os
@@ -33,8 +34,8 @@ from attendre_lab.linux import enlarge_packet_buffers
 from connection import Connection, take_json, unix_socket
 from harness import ethernet, ipv4, vsctl
 from proxied import Controller
-from shadowed import (LINE, SOL_PACKET, TRIANGLE, Host, Shadow, add_flows,
-                      add_veth, start_network, udp)
+from shadowed import (LINE, SOL_PACKET, TRIANGLE, DummyHost, Host, Shadow,
+                      add_flows, add_veth, start_network, udp)
 
 CONTROLLER = "unix:../controller.sock"
 ALL = 0xfffffffc
@@ -129,7 +130,7 @@ def differences(net):
     # The hosts have got what production sent, and nothing else.
     net.loop.poll()
     assert not net.hosts[1].frames and not net.hosts[2].frames
-    assert sorted(frame[37] for frame in net.hosts[3].frames) == [
+    assert sorted(frame[-5] for frame in net.hosts[3].frames) == [
         port for port in PORTS if port not in (102, 109, 111)]
 
 
@@ -364,7 +365,8 @@ def ports(net):
 
 
 def other_ports(net):
-    """An internal port is seen from its other side, and a dummy not at all."""
+    """An internal port is seen from its other side.  A dummy is not seen at
+    all, since a stock switch has no tap."""
     vsctl("add-port s1 inner -- set interface inner type=tap ofport_request=5 "
           "-- add-port s2 fake -- set interface fake type=dummy")
     run("ip", "link", "set", "inner", "up")
@@ -377,7 +379,98 @@ def other_ports(net):
     shadow.wait_for("packets", "compared", 2)
     status, output = shadow.stop()
     assert status == 3 and json.loads(output)["flows"]["same"] == 2, output
-    assert "port fake is not a Linux interface" in shadow.err.read_text()
+    assert re.search("port fake cannot be copied.* is a stock ovs-vswitchd",
+                     shadow.err.read_text())
+
+
+def count_taps(net):
+    return sum((task / "comm").read_text().startswith("attendre_tap") for task
+               in Path(f"/proc/{net.pid('ovs-vswitchd')}/task").iterdir())
+
+
+def order(net):
+    """A packet enters by a tap and leaves by the ring, or the other way.  Each
+    is a flow of its own, so one that was seen to leave first would differ."""
+    tables = {1: ["in_port=1,actions=12", "in_port=12,actions=1"],
+              2: ["in_port=11,actions=13", "in_port=13,actions=11"],
+              3: ["in_port=1,actions=12", "in_port=12,actions=1"]}
+    shadow = Shadow(net, CONTROLLER, "--json")
+    for switch in real, shadow.switch:
+        install(switch, tables)
+    for port in range(200):
+        net.deliver(1, udp(1, 3, port, b"there %d" % port), 3)
+        net.deliver(3, udp(3, 1, port, b"back %d" % port), 1)
+    shadow.wait_for("packets", "compared", 400)
+    status, output = shadow.stop()
+    assert not status and json.loads(output)["flows"]["same"] == 400, output
+
+
+def new_tapped_ports(net):
+    """A port that comes later is copied too, and a patch port is named."""
+    shadow = Shadow(net, CONTROLLER, "--json")
+    vsctl("add-port s2 dangling -- set interface dangling type=patch "
+          "options:peer=none -- add-port s1 late -- set interface late "
+          "type=dummy ofport_request=5 options:pstream=punix:late.sock")
+    shadow.wait_to_say("port dangling cannot be copied.*a patch port")
+    shadow.wait_to_say("Comparing", 2)
+    net.hosts[5] = DummyHost(net.loop, "late.sock")
+    for switch in real, shadow.switch:
+        install(switch, {1: ["in_port=5,actions=1"]})
+    net.deliver(5, udp(5, 1, 9), 1)
+    shadow.wait_for("flows", "same", 1)
+
+
+def full_tap(net):
+    """Two shadows are stuck for more than their taps hold.  Production goes
+    on, they count what they missed, and the taps go when they do."""
+    install(real, {1: ["actions=13"], 3: ["actions=1"]})
+    before = state_of_production()
+    shadows = [Shadow(net, CONTROLLER, "--json", "--slice=tcp")
+               for _ in range(2)]
+    assert count_taps(net) == 2
+    for shadow in shadows:
+        shadow.process.send_signal(signal.SIGSTOP)
+
+    n, sink = 6000, net.hosts[3].frames
+    for start in range(0, n, 50):
+        frames = [udp(1, 3, 9, b"%1400d" % i)
+                  for i in range(start, start + 50)]
+        for frame in frames:
+            net.hosts[1].send(frame)
+        net.loop.wait(lambda: len(sink) >= len(frames), "the packets")
+        assert sink == frames
+        sink.clear()
+
+    shadows[0].process.send_signal(signal.SIGCONT)
+    shadows[0].wait_for("packets", "missed", 1)
+    status, output = shadows[0].stop()
+    assert status == 3, output
+
+    # Each packet is copied three times, and a tap has two buffers.
+    n_kept = 3 * n - json.loads(output)["packets"]["missed"]
+    assert 1 <= n_kept * (16 + 1448) / (8 << 20) + 0.01 < 2.1, n_kept
+
+    shadows[1].process.kill()
+    net.wait_until("the taps to close", lambda: not count_taps(net))
+    assert not list(Path().glob("*.tap")) and state_of_production() == before
+
+
+def tap_commands(net):
+    def refuses(message, *words):
+        done = subprocess.run(["ovs-appctl", *words], text=True,
+                              capture_output=True)
+        assert done.returncode and message in done.stderr, done
+
+    paths = [run("ovs-appctl", "attendre/tap-open").strip() for _ in range(16)]
+    refuses("too many taps", "attendre/tap-open")
+    refuses("no tap is open", "attendre/tap-select", "nothing", "rx:1:s1")
+    for word in "", "rx:1:", "rx::s1", "xr:1:s1", "r:1:s1", "s1":
+        refuses("is not rx:ID", "attendre/tap-select", paths[0], word)
+
+    # Nobody connects to them.
+    run("ovs-appctl", "time/warp", "11000")
+    net.wait_until("the taps to close", lambda: not count_taps(net))
+    assert not any(map(os.path.exists, paths))
 
 
 def measure(net):
@@ -728,7 +821,8 @@ def refusals(net):
 
 
 if __name__ == "__main__":
-    case = globals()[sys.argv[2]]
+    _, program, kind, name, *arguments = sys.argv
+    case = globals()[name]
     links = LINE if case in (equal, ports) else TRIANGLE
-    with start_network(links, Controller(of.OF13), sys.argv[1]) as network:
-        case(network, *sys.argv[3:])
+    with start_network(links, Controller(of.OF13), program, kind) as network:
+        case(network, *arguments)

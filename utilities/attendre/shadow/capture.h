@@ -19,17 +19,17 @@
 
 /* Takes copies of what enters and leaves the real ports.
  *
- * It does so as tcpdump does, with a packet socket on the ports' Linux
- * interfaces, because every means that a bridge offers would disturb it.  An
- * entry changes its tables.  A mirror needs a port, which its controller sees
- * and its floods reach.  Sampling shares a queue with its table misses.
+ * It takes them at the ports, because every means that a bridge offers would
+ * disturb it.  An entry changes its tables.  A mirror needs a port, which its
+ * controller sees and its floods reach.  Sampling shares a queue with its
+ * table misses.
  *
- * The kernel puts the copies in a ring, and counts those that do not fit.  It
- * never waits for the reader, and cleans up when that dies.  There is one ring
- * for all ports, so a packet is seen to enter before it is seen to leave.
+ * The copies come from Linux, or else from a tap of each ovs-vswitchd.  They
+ * are merged by their times, so a packet is seen to enter before it is seen to
+ * leave.
  *
- * Whoever creates a capture owns it.  This is for one thread, and exits on
- * errors. */
+ * Whoever creates a capture owns it, and keeps its network for as long.  This
+ * is for one thread, and exits on errors. */
 
 #include "place.h"
 
@@ -37,7 +37,8 @@ struct dp_packet;
 
 struct capture_port {
     struct place place;
-    int ifindex;
+    const char *name;           /* Read only by capture_set_ports(). */
+    int ifindex;                /* 0 if it needs a tap. */
     bool is_edge;               /* Only then is what enters of interest. */
     bool is_internal;           /* What Linux sends on it enters the bridge. */
 };
@@ -51,15 +52,20 @@ enum capture_event {
 typedef void capture_func(enum capture_event, struct place, struct dp_packet *,
                           void *aux);
 
-struct capture *capture_create(void);
+struct capture *capture_create(const struct network *);
 void capture_destroy(struct capture *);
+
+/* Returns NULL if the switch has a tap, or else why it has none. */
+const char *capture_open_tap(struct capture *, const struct network_switch *);
 
 void capture_set_ports(struct capture *, const struct capture_port[],
                        size_t n);
 
-/* Hands over all that has been captured, and returns how many frames were
- * missed among those. */
-uint64_t capture_run(struct capture *, capture_func *, void *aux);
+/* Hands over what has been captured, and stores how many frames have been
+ * found to be missed.  Returns false if the packets so far may have lost
+ * frames. */
+bool capture_run(struct capture *, capture_func *, void *aux,
+                 uint64_t *n_missed);
 void capture_wait(const struct capture *);
 
 #endif /* shadow/capture.h */

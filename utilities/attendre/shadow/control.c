@@ -24,7 +24,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "dirs.h"
 #include "jsonrpc.h"
 #include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
@@ -39,9 +38,9 @@
 #define WAKE_MS 100
 
 static void
-try_socket(const char *file, int pid, struct svec *paths)
+try_socket(const char *folder, const char *file, int pid, struct svec *paths)
 {
-    char *path = xasprintf("%s/%s", ovs_rundir(), file);
+    char *path = xasprintf("%s/%s", folder, file);
     int fd = make_unix_socket(SOCK_STREAM, true, NULL, path);
 
     /* A program that lives may be just about to listen. */
@@ -55,9 +54,9 @@ try_socket(const char *file, int pid, struct svec *paths)
 }
 
 void
-control_find(const char *name, struct svec *paths)
+control_find(const char *folder, const char *name, struct svec *paths)
 {
-    DIR *dir = opendir(ovs_rundir());
+    DIR *dir = opendir(folder);
 
     if (!dir) {
         return;
@@ -69,7 +68,7 @@ control_find(const char *name, struct svec *paths)
         if (!strncmp(e->d_name, name, strlen(name))
             && ovs_scan(e->d_name + strlen(name), ".%d.ctl%n", &pid, &length)
             && !e->d_name[strlen(name) + length] && pid > 0) {
-            try_socket(e->d_name, pid, paths);
+            try_socket(folder, e->d_name, pid, paths);
         }
     }
     closedir(dir);

@@ -17,20 +17,21 @@
 #ifndef ATTENDRE_SHADOW_CONTROL_H
 #define ATTENDRE_SHADOW_CONTROL_H 1
 
-/* Reaches running shadows and proxies by their control sockets.  This keeps no
- * state, and is for one thread. */
+/* Reaches running shadows, proxies and switches by their control sockets.
+ * This keeps no state, and is for one thread. */
 
 #include "openvswitch/compiler.h"
 
 struct svec;
 
-/* A socket is in the run directory, and is named "NAME.PID.ctl". */
+/* A socket is in a run directory, and is named "NAME.PID.ctl". */
 #define CONTROL_SHADOW "ovs-attendre-shadow"
 #define CONTROL_PROXY "ovs-attendre-proxy"
+#define CONTROL_SWITCH "ovs-vswitchd"
 
 /* Adds the sockets of 'name' that something listens on to 'paths', and removes
  * those that a killed program has left. */
-void control_find(const char *name, struct svec *paths);
+void control_find(const char *folder, const char *name, struct svec *paths);
 
 /* Runs a command as ovs-appctl would.  'words' end with a null pointer.
  * With a 'timeout' of 0, only a signal ends the wait.  Returns NULL and stores

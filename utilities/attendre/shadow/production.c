@@ -243,6 +243,29 @@ find_ifindex(const struct ovsrec_interface *iface,
             ? if_nametoindex(iface->name) : 0);
 }
 
+/* Returns NULL if a tap sees the port, or else why none does. */
+static const char *
+find_tap(struct production *p, const struct network_switch *sw,
+         const struct ovsrec_interface *iface)
+{
+    /* Patch ports and tunnels neither receive nor send by themselves. */
+    static const char *const types[] = {
+        "afxdp", "dpdk", "dummy", "internal", "system", "tap",
+    };
+    const char *type = *iface->type ? iface->type : "system";
+    const char *datapath = find_bridge(sw)->datapath_type;
+
+    if (!*datapath || !strcmp(datapath, "system")) {
+        return "the bridge is not on the userspace datapath";
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+        if (!strncmp(type, types[i], strlen(types[i]))) {
+            return capture_open_tap(p->capture, sw);
+        }
+    }
+    return "it is a tunnel or a patch port";
+}
+
 static void
 watch_port(struct production *p, const struct network_switch *sw,
            const struct network_port *port)
@@ -251,26 +274,29 @@ watch_port(struct production *p, const struct network_switch *sw,
     struct place place = { sw, port->desc.port_no };
     const struct ovsrec_interface *iface = find_interface(sw, place.port);
     int ifindex = iface ? find_ifindex(iface, port) : 0;
+    const char *obstacle = iface && !ifindex ? find_tap(p, sw, iface) : NULL;
     bool is_exit = (!port->peer && place.port != OFPP_LOCAL
                     && !network_port_is_down(port));
 
     p->n_link_ports += port->peer != NULL;
-    if (ifindex) {
+    if (iface && !obstacle) {
         p->watched[p->n_watched++] = (struct capture_port) {
-            .place = place, .ifindex = ifindex, .is_edge = !port->peer,
+            .place = place, .name = iface->name, .ifindex = ifindex,
+            .is_edge = !port->peer,
             .is_internal = *iface->type && strcmp(iface->type, "system") != 0,
         };
         bitmap_set1(ps->watched, ofp_to_u16(place.port));
         if (is_exit) {
             p->exits[p->n_exits++] = place;
         }
-    } else if (is_exit && iface
+    } else if (is_exit && obstacle
                && !bitmap_is_set(ps->missed, ofp_to_u16(place.port))) {
         bitmap_set1(ps->missed, ofp_to_u16(place.port));
         p->has_gaps = true;
         tool_end_progress();
-        ovs_error(0, "%s: port %s is not a Linux interface here, so its "
-                  "packets cannot be copied", sw->name, port->desc.name);
+        ovs_error(0, "%s: the packets of port %s cannot be copied: it is not "
+                  "a Linux interface here, and %s", sw->name, port->desc.name,
+                  obstacle);
     }
 }
 
@@ -407,8 +433,9 @@ production_open(struct production *p, char *names[], size_t n)
 }
 
 void
-production_find_links(struct production *p)
+production_find_links(struct production *p, struct capture *capture)
 {
+    p->capture = capture;
     p->has_gaps = !network_find_links(&p->network);
     if (network_has_topology()) {
         list_links(p);

@@ -44,6 +44,7 @@ struct production {
     bool has_gaps;              /* A link or an edge port has been missed. */
 
     /* Private. */
+    struct capture *capture;
     struct production_switch *switches;
     struct listed_link *listed_links;
     size_t n_listed_links;
@@ -51,7 +52,7 @@ struct production {
 };
 
 void production_open(struct production *, char *names[], size_t n);
-void production_find_links(struct production *);
+void production_find_links(struct production *, struct capture *);
 void production_close(struct production *);
 
 /* Returns true if something has changed that the twin has to follow. */

@@ -53,7 +53,7 @@ find_proxy(void)
         return abs_file_name(ovs_rundir(), proxy_socket);
     }
 
-    control_find(CONTROL_PROXY, &paths);
+    control_find(ovs_rundir(), CONTROL_PROXY, &paths);
     if (paths.n != 1) {
         const char *how_many = paths.n ? "more than one" : "no";
 
@@ -80,7 +80,7 @@ find_shadow(const char *wanted, char **controller)
     size_t n = 0;
 
     *controller = NULL;
-    control_find(CONTROL_SHADOW, &paths);
+    control_find(ovs_rundir(), CONTROL_SHADOW, &paths);
     for (size_t i = 0; i < paths.n; i++) {
         char *reply;
 

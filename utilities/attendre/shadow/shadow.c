@@ -461,7 +461,7 @@ open_control_socket(struct shadow *s)
     int error;
 
     /* This clears away the sockets of those that were killed. */
-    control_find(CONTROL_SHADOW, &others);
+    control_find(ovs_rundir(), CONTROL_SHADOW, &others);
     svec_destroy(&others);
 
     error = unixctl_server_create(name, &s->unixctl);
@@ -534,11 +534,11 @@ start(struct shadow *s, char *names[], size_t n)
     s->controller = shadow_resolve_target(controller_option);
     production_open(&s->production, names, n);
     read_input(s);
-    s->capture = capture_create();
+    s->capture = capture_create(network);
     open_control_socket(s);
 
     tool_defer_signals(NULL);
-    production_find_links(&s->production);
+    production_find_links(&s->production, s->capture);
     yield_to_production();
     s->twin = twin_create(network, &settings);
     s->wires = wires_create(s->twin, network,
@@ -566,9 +566,9 @@ static void
 run(struct shadow *s)
 {
     struct ds brief = DS_EMPTY_INITIALIZER;
-    uint64_t n_missed = capture_run(s->capture, take_captured, s);
+    uint64_t n_missed;
 
-    if (n_missed) {
+    if (!capture_run(s->capture, take_captured, s, &n_missed)) {
         copies_doubt(s->copies, n_missed);
     }
     if (production_run(&s->production)) {

@@ -76,6 +76,7 @@ read_database(struct database *database, int timeout)
 {
     static const struct ovsdb_idl_column *const columns[] = {
         &ovsrec_bridge_col_datapath_id, &ovsrec_bridge_col_name,
+        &ovsrec_bridge_col_datapath_type,
         &ovsrec_bridge_col_other_config, &ovsrec_bridge_col_ports,
         &ovsrec_bridge_col_controller, &ovsrec_controller_col_target,
         &ovsrec_bridge_col_protocols, &ovsrec_port_col_interfaces,
