@@ -120,8 +120,8 @@ copy_batch(struct tap *tap, const struct dp_packet_batch *batch, uint32_t id,
 }
 
 void
-attendre_tap_batch__(const struct netdev *netdev,
-                     const struct dp_packet_batch *batch, bool is_sent)
+attendre_tap_packets__(const struct netdev *netdev,
+                       const struct dp_packet_batch *batch, bool is_sent)
 {
     struct tap *tap;
 

@@ -34,16 +34,16 @@ extern atomic_count attendre_n_taps;
 /* Registers the commands.  This is for the main thread. */
 void attendre_tap_init(void);
 
-void attendre_tap_batch__(const struct netdev *,
-                          const struct dp_packet_batch *, bool is_sent);
+void attendre_tap_packets__(const struct netdev *,
+                            const struct dp_packet_batch *, bool is_sent);
 
 /* Any thread may call this. */
 static inline void
-attendre_tap_batch(const struct netdev *netdev,
-                   const struct dp_packet_batch *batch, bool is_sent)
+attendre_tap_packets(const struct netdev *netdev,
+                     const struct dp_packet_batch *batch, bool is_sent)
 {
     if (OVS_UNLIKELY(atomic_count_get(&attendre_n_taps))) {
-        attendre_tap_batch__(netdev, batch, is_sent);
+        attendre_tap_packets__(netdev, batch, is_sent);
     }
 }
 

@@ -27,7 +27,6 @@
 #include "openvswitch/vconn.h"
 #include "ring.h"
 #include "smap.h"
-#include "source.h"
 #include "tap.h"
 
 /* One run hands over at most what a full ring has. */

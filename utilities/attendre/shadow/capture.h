@@ -31,22 +31,9 @@
  * Whoever creates a capture owns it, and keeps its network for as long.  This
  * is for one thread, and exits on errors. */
 
-#include "place.h"
+#include "source.h"
 
 struct dp_packet;
-
-struct capture_port {
-    struct place place;
-    const char *name;           /* Read only by capture_set_ports(). */
-    int ifindex;                /* 0 if it needs a tap. */
-    bool is_edge;               /* Only then is what enters of interest. */
-    bool is_internal;           /* What Linux sends on it enters the bridge. */
-};
-
-enum capture_event {
-    CAPTURE_ENTERS,
-    CAPTURE_LEAVES,
-};
 
 /* The packet lasts until this returns. */
 typedef void capture_func(enum capture_event, struct place, struct dp_packet *,

@@ -21,10 +21,23 @@
  *
  * The capture owns its sources.  This is for one thread. */
 
-#include "capture.h"
 #include "lib/attendre/wire/copies.h"
+#include "place.h"
 
 #define NS_PER_MS INT64_C(1000000)
+
+struct capture_port {
+    struct place place;
+    const char *name;           /* Good only while the ports are set. */
+    int ifindex;                /* 0 if it needs a tap. */
+    bool is_edge;               /* Only then is what enters of interest. */
+    bool is_internal;           /* What Linux sends on it enters the bridge. */
+};
+
+enum capture_event {
+    CAPTURE_ENTERS,
+    CAPTURE_LEAVES,
+};
 
 struct source_frame {
     uint8_t *data;              /* Null if none has come. */
