@@ -28,6 +28,7 @@ from proxied import Controller, FakeSwitch, Proxy, Triangle
 
 FIGURES = {
     "links-ms": ("From connecting to having the links (ms)", AT_MOST, 1000),
+    "usable-ms": ("From connecting to probing by them (ms)", None, None),
     "lag-ms": ("From the change to the reply, 90th percentile (ms)", AT_MOST,
                30),
     "rate": ("Update rate, against plain barriers", AT_LEAST, 0.9),
@@ -97,8 +98,9 @@ def measure(scale, lab):
     n = 5 * scale.n_probes
     with lab.switch("ovs-vswitchd", "--enable-dummy"):
         with Triangle(of.OF13, Slow) as net:
-            links_ms = 1000 * (time.monotonic() - net.called_at)
-        yield "3 switches", "links-ms", links_ms
+            found, usable = net.seconds_to_links
+        yield "3 switches", "links-ms", 1000 * found
+        yield "3 switches", "usable-ms", 1000 * usable
 
         for case, liar in ("late batches", Late), ("reordering", Reordering):
             lab.progress(case)

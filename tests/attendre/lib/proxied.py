@@ -125,11 +125,11 @@ class Proxy:
     def counters(self):
         return json.loads(self.ask("counters", "--json"))
 
-    def wait_for_links(self, n):
+    def wait_for_links(self, n, kind="usable="):
         """Each end of a link counts."""
         self.loop.wait(lambda: n == sum(
-            int(word[7:]) for word in self.ask("switches").split()
-            if word.startswith("usable=")), lambda: self.ask("switches"))
+            int(word[len(kind):]) for word in self.ask("switches").split()
+            if word.startswith(kind)), lambda: self.ask("switches"))
 
     def resident_kb(self):
         with open(f"/proc/{self.process.pid}/status") as status:
@@ -191,7 +191,7 @@ class Triangle(ExitStack):
         self.callback(vsctl, "del-br s1 -- del-br s2 -- del-br s3")
         vsctl(" ".join(self.bridge(n) for n in (1, 2, 3)))
         self.hosts = [Host(self.controller, f"s{n}-9.sock") for n in (1, 2, 3)]
-        self.called_at = time.monotonic()
+        start = time.monotonic()
         vsctl(" ".join(
             f"-- set bridge s{n} controller=@c{n} -- --id=@c{n} create "
             f'controller target="unix:{"liar.sock" if n == 2 else target}" '
@@ -201,7 +201,10 @@ class Triangle(ExitStack):
         if options is not None and not any(
                 f"--confirm={method}" in options
                 for method in ("none", "delay", "rate")):
-            self.proxy.wait_for_links(2 * n_links)
+            self.seconds_to_links = []
+            for kind in "links=", "usable=":
+                self.proxy.wait_for_links(2 * n_links, kind)
+                self.seconds_to_links.append(time.monotonic() - start)
 
     @staticmethod
     def bridge(n):
