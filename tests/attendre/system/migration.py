@@ -92,7 +92,9 @@ def migrate(network, cleanup, method):
     if method != "direct":
         proxy, target = Proxy(controller, f"--confirm={method}"), "proxy.sock"
         cleanup.callback(proxy.stop)
-    cleanup.enter_context(Server(watched(Late, applied, lag=0.29), "liar.sock",
+
+    # The thesis's lag is 0.29 s, but on a busy machine s1 takes that long too.
+    cleanup.enter_context(Server(watched(Late, applied, lag=2), "liar.sock",
                                  target, switch_calls=True))
     for name in network.switches():
         run("ovs-vsctl", "set-controller", name,

@@ -830,6 +830,35 @@ def new_path():
         traffic.finish()
 
 
+def half_way():
+    """The old controller has a packet at s1 when it loses the slice.  It gets
+    that again at s2, where the new one may not know what to do with it.  The
+    same bytes at s1 are another packet."""
+    with Net(of.OF13, BY_ADDRESS, 2) as net:
+        old, new = net.listen("a"), net.listen("new")
+        s1, s2 = net.session(old, 1), net.session(old, 2)
+        miss = "priority=0,actions=controller"
+        s1.do(f"add {miss}")
+        s2.do(f"add {miss}")
+        net.wait_for_link()
+        net.inject(1, frame(A))
+        net.loop.wait(s1.frames, "the packet-in")
+
+        def answer_at_swap(message):
+            if message[1] == of.ECHO_REQUEST:
+                s1.post(packet_out(of.OF13, frame(A), of.output(of.OF13, 6)))
+                net.inject(1, frame(A))
+            handle(message)
+
+        handle, s1.handle = s1.handle, answer_at_swap
+        assert not net.command("promote", "a", "unix:new.sock",
+                               write_twin(flows_s1=miss, flows_s2=miss))
+        sessions = [s1, s2, net.session(new, 1), net.session(new, 2)]
+        net.loop.wait(lambda: sum(len(s.frames()) for s in sessions) == 3,
+                      "the packet-ins")
+        assert [len(s.frames()) for s in sessions] == [1, 1, 1, 0]
+
+
 def failed_promotions():
     with Net(of.OF13, BY_ADDRESS.replace("id=1", "id=1 entries=3"), 2,
              caches=True) as net:

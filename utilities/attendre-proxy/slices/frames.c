@@ -157,15 +157,22 @@ frames_lend(struct loans *loans, uint32_t hash)
     loans->hashes[hash % ARRAY_SIZE(loans->hashes)] = hash;
 }
 
+bool
+frames_is_lent(const struct loans *loans, uint32_t hash)
+{
+    return loans->hashes[hash % ARRAY_SIZE(loans->hashes)] == hash;
+}
+
 static bool
 take_back(struct loans *loans, const struct ofpbuf *frame)
 {
     uint32_t hash = hash_bytes(frame->data, frame->size, 0);
-    uint32_t *slot = &loans->hashes[hash % ARRAY_SIZE(loans->hashes)];
-    bool is_lent = *slot == hash;
 
-    *slot = is_lent ? 0 : *slot;
-    return is_lent;
+    if (!frames_is_lent(loans, hash)) {
+        return false;
+    }
+    loans->hashes[hash % ARRAY_SIZE(loans->hashes)] = 0;
+    return true;
 }
 
 /* An Attendre switch takes a packet-out to answer the hold whose packet has

@@ -36,6 +36,7 @@ struct loans {
 };
 
 void frames_lend(struct loans *, uint32_t hash);
+bool frames_is_lent(const struct loans *, uint32_t hash);
 enum ofperr frames_send(struct uplink *, const struct region *,
                         struct request *, uint32_t signature, struct loans *);
 

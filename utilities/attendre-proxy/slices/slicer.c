@@ -20,6 +20,7 @@
 
 #include "confine.h"
 #include "flow.h"
+#include "hash.h"
 #include "lib/attendre/control/state.h"
 #include "lib/attendre/control/topology.h"
 #include "openvswitch/ofp-port.h"
@@ -313,6 +314,27 @@ end_greeting(struct slicer *slicer)
 
 /* The switch's messages. */
 
+/* A controller that is losing its slice finishes the packets that it has had
+ * at an earlier switch.  The new one may drop a packet that is half way. */
+static struct tenant *
+find_recipient(const struct slicer *slicer, const struct arrival *arrival)
+{
+    static struct loans begun;
+    struct tenant *going = slicer_find(slicer, arrival->slice, TERM_GOING);
+    uint32_t anywhere = hash_int(arrival->hash, arrival->slice->id);
+    uint32_t here = hash_uint64_basis(slicer->dpid, anywhere);
+
+    if (!going) {
+        frames_lend(&begun, anywhere);
+        frames_lend(&begun, here);
+    } else if (tenant_is_connected(going) && frames_is_lent(&begun, anywhere)
+               && !frames_is_lent(&begun, here)) {
+        frames_lend(&begun, here);
+        return going;
+    }
+    return slicer_find(slicer, arrival->slice, TERM_ACTING);
+}
+
 /* Takes 'msg'. */
 static void
 deliver(struct slicer *slicer, const struct arrival *arrival,
@@ -334,6 +356,8 @@ deliver(struct slicer *slicer, const struct arrival *arrival,
         ofpbuf_put(msg, arrival, sizeof *arrival);
         ovs_list_push_back(&slicer->kept, &msg->list_node);
         return;
+    } else {
+        to = find_recipient(slicer, arrival);
     }
 
     if (!to) {
