@@ -15,7 +15,6 @@
 """What the experiments share: the two builds, and a switch to run one in."""
 
 import os
-import socket
 import subprocess
 import tempfile
 from collections import deque, namedtuple
@@ -25,6 +24,7 @@ from pathlib import Path
 import harness
 from attendre.daemons import Daemons, run
 from attendre_lab.linux import network_namespace
+from connection import is_listening
 
 VARIANTS = "stock", "attendre"
 
@@ -142,11 +142,6 @@ class Lab:
             switch = Switch(directory, cleanup, command)
             yield switch
             switch.check_daemons()
-
-
-def is_listening(path):
-    with socket.socket(socket.AF_UNIX) as sock:
-        return not sock.connect_ex(path)
 
 
 class Switch(Daemons):

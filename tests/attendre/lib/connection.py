@@ -45,6 +45,11 @@ def unix_socket(path=None):
     return sock
 
 
+def is_listening(path):
+    with socket.socket(socket.AF_UNIX) as sock:
+        return not sock.connect_ex(path)
+
+
 # Each of these removes the first message from a bytearray and returns it, or
 # returns None if that is not all there yet.
 

@@ -27,7 +27,7 @@ from contextlib import ExitStack
 
 import openflow as of
 from attendre.daemons import run
-from connection import Connection, Loop, take_frame
+from connection import Connection, Loop, is_listening, take_frame
 from harness import vsctl
 from relay import Server
 
@@ -117,7 +117,8 @@ class Proxy:
             "ovs-attendre-proxy", f"--unixctl={self.control}", "-vconsole:off",
             "--log-file=proxy.log", *options, "punix:proxy.sock",
             *controllers])
-        loop.wait(lambda: os.path.exists(self.control), "the proxy")
+        loop.wait(lambda: is_listening(os.path.relpath(self.control)),
+                  "the proxy")
 
     def ask(self, *command):
         return run("ovs-appctl", "-t", self.control, *command)

@@ -47,9 +47,10 @@ class Bridge:
         daemons.start_switch("ovs-vswitchd", "--enable-dummy=override",
                              "--disable-system", "--disable-system-route",
                              "--unixctl=control")
-        daemons.wait_until("ovs-vswitchd", (directory / "control").exists)
         self._control = cleanup.enter_context(self._socket())
-        self._control.connect(str(directory / "control"))
+        daemons.wait_until(
+            "ovs-vswitchd",
+            lambda: not self._control.connect_ex(str(directory / "control")))
         self.appctl("time/stop")
 
         listener = cleanup.enter_context(self._socket())
