@@ -384,8 +384,8 @@ def other_ports(net):
 
 
 def count_taps(net):
-    return sum((task / "comm").read_text().startswith("attendre_tap") for task
-               in Path(f"/proc/{net.pid('ovs-vswitchd')}/task").iterdir())
+    return run("ps", "-Lo", "comm", str(net.pid("ovs-vswitchd"))).count(
+        "attendre_tap")
 
 
 def order(net):
@@ -412,12 +412,14 @@ def new_tapped_ports(net):
           "options:peer=none -- add-port s1 late -- set interface late "
           "type=dummy ofport_request=5 options:pstream=punix:late.sock")
     shadow.wait_to_say("port dangling cannot be copied.*a patch port")
-    shadow.wait_to_say("Comparing", 2)
     net.hosts[5] = DummyHost(net.loop, "late.sock")
     for switch in real, shadow.switch:
         install(switch, {1: ["in_port=5,actions=1"]})
-    net.deliver(5, udp(5, 1, 9), 1)
-    shadow.wait_for("flows", "same", 1)
+
+    # The shadow may follow the change in several steps.
+    sent = net.hosts[1].frames
+    net.loop.wait(lambda: net.deliver(5, udp(5, 1, len(sent)), 1)
+                  and shadow.summary()["flows"]["same"], "a flow")
 
 
 def full_tap(net):
@@ -461,6 +463,7 @@ def tap_commands(net):
                               capture_output=True)
         assert done.returncode and message in done.stderr, done
 
+    run("ovs-appctl", "time/stop")
     paths = [run("ovs-appctl", "attendre/tap-open").strip() for _ in range(16)]
     refuses("too many taps", "attendre/tap-open")
     refuses("no tap is open", "attendre/tap-select", "nothing", "rx:1:s1")
@@ -468,8 +471,9 @@ def tap_commands(net):
         refuses("is not rx:ID", "attendre/tap-select", paths[0], word)
 
     # Nobody connects to them.
-    run("ovs-appctl", "time/warp", "11000")
-    net.wait_until("the taps to close", lambda: not count_taps(net))
+    assert all(map(os.path.exists, paths))
+    net.wait_until("the taps to close", lambda: run(
+        "ovs-appctl", "time/warp", "11000") and not count_taps(net))
     assert not any(map(os.path.exists, paths))
 
 
