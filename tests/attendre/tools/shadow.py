@@ -52,6 +52,13 @@ def install(switch, *tables):
                                for i, table in enumerate(tables)
                                for entry in table.get(n, [])))
 
+    # Until a whole round of revalidation has passed, a packet can still meet
+    # a datapath flow of the old entries.
+    folder, _ = os.path.split(switch(1).removeprefix("unix:"))
+    target = f"{folder}/ovs-vswitchd.ctl" if folder else "ovs-vswitchd"
+    for _ in range(2):
+        run("ovs-appctl", "-t", target, "revalidator/wait")
+
 
 def real(n):
     return f"s{n}"
