@@ -109,12 +109,25 @@ remove_folder(const char *folder)
     return !rmdir(folder) || errno != ENOTEMPTY;
 }
 
+/* For a child, which ends if it cannot open the file. */
+static int
+open_or_end(const char *name, int flags)
+{
+    int fd = open(name, flags, 0600);
+
+    if (fd < 0) {
+        perror(name);
+        _exit(EXIT_FAILURE);
+    }
+    return fd;
+}
+
 /* A child must not keep a connection open after this program has closed it,
  * nor get the signals of its terminal. */
 static void
 leave_parent(int fd_to_keep)
 {
-    int null = open(_PATH_DEVNULL, O_RDWR);
+    int null = open_or_end(_PATH_DEVNULL, O_RDWR);
 
     setsid();
     dup2(fd_to_keep < 0 ? null : fd_to_keep, STDIN_FILENO);
@@ -198,7 +211,7 @@ start(const struct sandbox *s, struct child *child, const char *const argv[])
     if (!child->pid) {
         leave_parent(-1);
         stay_nice();
-        dup2(open(log_name(s, child), O_WRONLY | O_CREAT | O_CLOEXEC, 0600),
+        dup2(open_or_end(log_name(s, child), O_WRONLY | O_CREAT | O_CLOEXEC),
              STDERR_FILENO);
         for (size_t i = 0; i < ARRAY_SIZE(variables); i++) {
             setenv(variables[i], s->folder, 1);
