@@ -101,8 +101,10 @@ remove_folder(const char *folder)
     DIR *dir = opendir(folder);
 
     if (dir) {
-        for (struct dirent *e = readdir(dir); e; e = readdir(dir)) {
-            unlinkat(dirfd(dir), e->d_name, 0);
+        int fd = dirfd(dir);
+
+        for (struct dirent *e = readdir(dir); e && fd >= 0; e = readdir(dir)) {
+            unlinkat(fd, e->d_name, 0);
         }
         closedir(dir);
     }
