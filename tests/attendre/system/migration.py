@@ -74,6 +74,11 @@ class Traffic(threading.Thread):
         return start
 
 
+def count_used_entries(switch):
+    entries = run("ovs-ofctl", "dump-flows", switch, "udp")
+    return entries.count("n_packets=") - entries.count("n_packets=0,")
+
+
 def migrate(network, cleanup, method):
     @functools.cache
     def port(switch, neighbor):
@@ -123,14 +128,13 @@ def migrate(network, cleanup, method):
         route("s2", "s3", flow)
         switches[2].ask_barrier(lambda _, flow=flow: move(flow))
     controller.wait(lambda: len(moved) == N_FLOWS, "the replies")
-    switches[1].barrier()
+
+    # A barrier at s1 would end the count too soon: its datapath follows later.
+    controller.wait(lambda: count_used_entries("s2") == N_FLOWS,
+                    "traffic on the new path")
     last = traffic.wait_for_each_flow(controller)
-    traffic.wait_for_each_flow(controller)
     traffic.is_done = True
     traffic.join()
-
-    controller.wait(lambda: "n_packets=0," not in run(
-        "ovs-ofctl", "dump-flows", "s2", "udp"), "traffic on the new path")
     return len(set(range(first, last)) - traffic.arrived)
 
 
