@@ -15,6 +15,7 @@
 """Has processes race to commit policies, kills some, and sends packets."""
 
 import collections
+import os
 import random
 import re
 import signal
@@ -27,6 +28,10 @@ from harness import Bridge, Network, ethernet, ipv4, run, udp
 
 N_WORKERS = 8
 N_TRIES = 12
+
+# A process that is killed during ASan's search for leaks leaves a report.
+DOOMED = os.environ | {
+    "ASAN_OPTIONS": os.getenv("ASAN_OPTIONS", "") + ":detect_leaks=0"}
 
 
 def policy(worker, version):
@@ -43,7 +48,8 @@ def commit(worker, patience):
     with subprocess.Popen(["ovs-attendre", "--timeout=60000", "commit",
                            f"--if-version={old}", "s1", "-"], text=True,
                           stdin=subprocess.PIPE, stdout=subprocess.DEVNULL,
-                          stderr=subprocess.DEVNULL) as process:
+                          stderr=subprocess.DEVNULL,
+                          env=None if patience is None else DOOMED) as process:
         try:
             process.communicate(policy(worker, old + 1), patience)
         except subprocess.TimeoutExpired:
