@@ -596,6 +596,36 @@ def faltering(net):
     assert report["packets"]["compared"] == report["flows"]["same"] == 1
 
 
+def interrupted(net):
+    """A twin that is interrupted before it sends a frame has not lost it."""
+    controller = net.loop
+    install(real, TO_H3)
+    shadow = Shadow(net, CONTROLLER, "--measure", "--patience=100")
+    controller.wait(lambda: len(controller.switches) == 3, "the switches")
+
+    # The shadow takes the processor whenever the twin says something.
+    twin = shadow.children()["ovs-vswitchd"]
+    for pid in twin, shadow.process.pid:
+        os.sched_setaffinity(pid, [min(os.sched_getaffinity(0))])
+    os.sched_setscheduler(twin, os.SCHED_IDLE, os.sched_param(0))
+
+    # A dummy port sends one frame in each turn of the twin's main loop.
+    burst = of.packet_out(of.OF13, 12, of.output(of.OF13, 1) * 50,
+                          of.PacketIn(of.NO_BUFFER, udp(1, 2, 9)))
+    for _ in range(5):
+        for switch in controller.switches.values():
+            switch.send(burst)
+        switch.call(of.message(of.OF13, of.BARRIER_REQUEST[of.OF13]))
+        os.kill(twin, signal.SIGSTOP)
+        time.sleep(0.03)        # The twin is late by some ticks.
+        os.kill(twin, signal.SIGCONT)
+        for _ in range(50):     # Each call takes a turn.
+            run("ovs-appctl", "-t", f"{shadow.folder}/ovs-vswitchd.ctl",
+                "version")
+    status, output = shadow.stop()
+    assert status == 0 and "lost" not in output, output
+
+
 def slow_loop(net):
     """A loop is one even if its laps take longer than the patience."""
     controller = net.loop

@@ -43,6 +43,10 @@
 /* A dummy port queues so many frames, and loses the rest in silence. */
 #define DUMMY_QUEUE 100
 
+/* In a turn of its main loop, the twin takes at most so many messages from a
+ * connection, and then each port sends a frame from its queue. */
+#define MESSAGES_PER_TURN 50
+
 /* On the socket, each frame has its length before it. */
 #define PREFIX_BYTES sizeof(ovs_be16)
 
@@ -367,6 +371,20 @@ take_counts(struct wires *w, const struct network_switch *sw,
     }
 }
 
+static bool
+has_queued_frames(const struct wires *w, const struct network_switch *sw)
+{
+    for (size_t i = 0; i < sw->n_ports; i++) {
+        struct place place = { sw, sw->ports[i].desc.port_no };
+        const struct wire *wire = find_wire(w, place);
+
+        if (wire && wire->n_queued > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void
 ask_for_counts(struct wires *w)
 {
@@ -375,10 +393,19 @@ ask_for_counts(struct wires *w)
     w->n_awaited = w->network->n_switches;
     for (size_t i = 0; i < w->network->n_switches; i++) {
         struct attendre_client *client = w->clients[i];
+        enum ofp_version version
+            = ofputil_protocol_to_ofp_version(client->protocol);
 
-        attendre_client_send(client, ofputil_encode_dump_ports_request(
-                                 ofputil_protocol_to_ofp_version(
-                                     client->protocol), OFPP_ANY));
+        /* A queue that has not moved by the next count seems lost.  It gets a
+         * turn first, which messages that the twin ignores fill. */
+        if (has_queued_frames(w, w->network->switches[i])) {
+            for (int j = 0; j < MESSAGES_PER_TURN; j++) {
+                attendre_client_send(
+                    client, ofpraw_alloc(OFPRAW_OFPT_ECHO_REPLY, version, 0));
+            }
+        }
+        attendre_client_send(
+            client, ofputil_encode_dump_ports_request(version, OFPP_ANY));
     }
 }
 
