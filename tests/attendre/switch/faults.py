@@ -179,15 +179,18 @@ def stop_reading(line):
         of.PacketIn(of.NO_BUFFER, MARKER)))
     line.wait(lambda: line.n_markers > n_markers, "the echo replies")
 
-    for i in range(SHORT_QUEUE + 2):
-        flow = line.new_flow(i % len(line.lanes))
+    flows = [line.new_flow(i % len(line.lanes))
+             for i in range(SHORT_QUEUE + 2)]
+    for flow in flows:
         flow.size = 2
         line.send_packets(flow, flow.size)
 
     def is_stalled():
+        holds = line.holds(0)
         n_asked = line.sample()["packet-ins"]
-        return (any("miss waits-for=entry" in hold
-                    for hold in line.holds(0).values())
+        return (all(flow.number in holds for flow in flows)
+                and any("miss waits-for=entry" in holds[flow.number]
+                        for flow in flows)
                 and all(line.sample()["packet-ins"] == n_asked
                         for _ in range(3)))
 
