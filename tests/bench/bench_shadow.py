@@ -18,6 +18,7 @@ Packets go round through two switches and a veth between their edge ports, so
 the switches are always busy, and nothing else has to send or receive.  On DPDK
 they come from a null port, and go to another."""
 
+import ctypes
 import os
 import re
 import signal
@@ -63,11 +64,14 @@ def n_discarded():
 def rates(net, count, seconds):
     """Returns how fast 'count' grows by the clock, and by the time that the
     switch has run.  The second is less disturbed by a busy machine."""
+    # The process's clock also counts threads that have ended.
+    clock = ctypes.c_int()
+    error = ctypes.CDLL(None).clock_getcpuclockid(net.pid("ovs-vswitchd"),
+                                                  ctypes.byref(clock))
+    assert not error, f"the switch has no clock: {os.strerror(error)}"
+
     def read():
-        tasks = Path(f"/proc/{net.pid('ovs-vswitchd')}/task").iterdir()
-        return count(), time.monotonic(), sum(
-            int((task / "schedstat").read_text().split()[0])
-            for task in tasks) / 1e9
+        return count(), time.monotonic(), time.clock_gettime(clock.value)
 
     first = read()
     time.sleep(seconds)
