@@ -673,6 +673,28 @@ def no_notes():
         assert not net.real_entries()
 
 
+def echoes():
+    """OpenFlow has a reply carry the request's data unchanged.  The proxy
+    answers both ends itself, and no part of that may pass as a message."""
+    class Asker(FakeSwitch):
+        def handle(self, message):
+            if message[1] == of.ECHO_REPLY:
+                replies.append(message)
+            else:
+                super().handle(message)
+
+    with Net(of.OF13, BY_ADDRESS) as net:
+        a, replies = net.listen("a"), []
+        switch = Asker(net.loop, 7)
+        session = net.session(a, 7)
+        for data in (net.encode(of.OF13, "delete"), b"", b"x", b"\1" * 65527):
+            switch.send(of.message(of.OF13, of.ECHO_REQUEST, data, 5))
+            net.loop.wait(lambda: replies, "the echo")
+            assert replies.pop() == of.message(of.OF13, of.ECHO_REPLY, data, 5)
+            assert session.call(
+                of.message(of.OF13, of.ECHO_REQUEST, data))[8:] == data
+
+
 def real_controllers():
     """Each slice has two of the hosts at each end of a link."""
     ours, theirs = 0x020000000100, 0x020000000200

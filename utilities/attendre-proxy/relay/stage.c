@@ -158,6 +158,7 @@ pass_up(struct chain *chain, struct ovs_list *node, struct ofpbuf *msg)
 void
 stage_to_switch(struct stage *stage, struct ofpbuf *msg)
 {
+    ofpmsg_update_length(msg);
     pass_down(stage->chain, stage->list_node.next, msg);
 }
 
@@ -175,7 +176,6 @@ stage_send_own(struct stage *stage, struct ofpbuf *msg)
     struct ofp_header *oh = msg->data;
 
     oh->xid = stage->xid;
-    ofpmsg_update_length(msg);
     stage_to_switch(stage, msg);
     return stage->xid;
 }

@@ -110,6 +110,8 @@ struct stage {
 };
 
 void stage_add(struct stage *, const struct stage_class *, struct chain *);
+
+/* These take the message, and set the length in its header. */
 void stage_to_switch(struct stage *, struct ofpbuf *);
 void stage_to_controller(struct stage *, struct ofpbuf *);
 

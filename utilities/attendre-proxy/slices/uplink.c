@@ -72,7 +72,6 @@ uplink_send(struct uplink *uplink, const struct request *request,
     /* With a length that wraps, the rest would pass as another message. */
     ovs_assert(msg->size <= UINT16_MAX);
     oh->xid = request->xid;
-    ofpmsg_update_length(msg);
     stage_to_switch(uplink->stage, msg);
 }
 
