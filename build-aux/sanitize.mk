@@ -108,9 +108,11 @@ FUZZERS = frame wire text core proxy
 FUZZ_PROGRAMS = $(FUZZERS:%=$(OUT)/tests/fuzz/attendre-fuzz-%)
 $(OUT)/tests/fuzz/attendre-fuzz-proxy: $(call objects, \
 	$(filter-out %/main.c,$(utilities_ovs_attendre_proxy_SOURCES)))
+$(OUT)/tests/fuzz/attendre-fuzz-proxy: FUZZ_LDFLAGS = \
+	-Wl,--wrap=time_msec,--wrap=get_entropy_or_die
 $(FUZZ_PROGRAMS): %: %.o $(OUT)/tests/fuzz/attendre-fuzz.o $(OUT)/library.a
 	@echo '  CCLD     $@'
-	@$(LINK_SANITIZED) -fsanitize=fuzzer
+	@$(LINK_SANITIZED) -fsanitize=fuzzer $(FUZZ_LDFLAGS)
 
 sanitize-fuzz: $(FUZZ_PROGRAMS)
 	cd $(OUT) && $(AUX)/run-fuzzers $(FUZZ_LENGTH) $(FUZZERS)

@@ -17,7 +17,8 @@
 /* Fuzzes the proxy's stages.  Three chains stand for switches in a triangle,
  * whose frames this carries from one to the next, so that probes are planned
  * and caught.  The input is messages to the first chain, from either end, each
- * after a byte that says which.  All that comes out must be whole messages.
+ * after a byte that says which, and how much time passes.  All that comes out
+ * must be whole messages.
  *
  * The first chain may be sliced instead.  The messages are then those of one
  * slice's controller, and no entry that they lead to may reach outside it. */
@@ -56,12 +57,31 @@
 /* In the byte before a message. */
 #define FROM_SWITCH 0x01
 #define AS_REPLY 0x02           /* It gets the xid of the last request. */
+#define DELAY_SHIFT 4           /* The rest, if N, lets 2**N - 1 ms pass. */
 
 /* One triangle for each version.  Port N of a switch leads to switch N - 1. */
 static struct triangle {
     struct chain chains[N_CHAINS];
     ovs_be32 last_xid;
 } triangles[2];
+
+static long long int now;
+
+/* The linker puts these in place of upstream's, so that a run repeats. */
+long long int fuzz_time_msec(void) __asm__("__wrap_time_msec");
+void fuzz_get_entropy(void *, size_t) __asm__("__wrap_get_entropy_or_die");
+
+long long int
+fuzz_time_msec(void)
+{
+    return now;
+}
+
+void
+fuzz_get_entropy(void *buffer, size_t size)
+{
+    random_bytes(buffer, size);
+}
 
 static void
 put_message(struct ofpbuf *seed, uint8_t flags, struct ofpbuf *msg)
@@ -81,6 +101,10 @@ put_slice_messages(struct ofpbuf *seed, const struct ofpbuf *ofpacts,
     enum ofputil_protocol usable;
     struct ofputil_packet_out po;
     struct ofputil_group_mod gm;
+    struct ofpbuf *echo = ofputil_encode_echo_request(version);
+
+    ofpbuf_put(echo, "data", 4);
+    put_message(seed, FROM_SWITCH, echo);
 
     ovs_assert(!parse_ofp_group_mod_str(
                    &gm, OFPGC11_ADD, "group_id=1,type=all,bucket=flood", NULL,
@@ -275,9 +299,8 @@ answer(struct triangle *t, size_t i, const struct ofp_header *oh)
 
 /* Returns true if there was any output. */
 static bool
-take_output(struct triangle *t, size_t i, enum end end)
+take_output(struct triangle *t, size_t i, enum end end, struct ofpbuf *output)
 {
-    struct ofpbuf *output = &t->chains[i].output[end];
     bool has_any = output->size != 0;
 
     while (output->size) {
@@ -304,9 +327,16 @@ run_triangle(struct triangle *t)
     for (int round = 0; round < 8 && is_busy; round++) {
         is_busy = false;
         for (size_t i = 0; i < N_CHAINS; i++) {
-            chain_run(&t->chains[i]);
-            is_busy |= take_output(t, i, END_SWITCH);
-            take_output(t, i, END_CONTROLLER);
+            struct chain *chain = &t->chains[i];
+            struct branch *branch;
+
+            chain_run(chain);
+            is_busy |= take_output(t, i, END_SWITCH,
+                                   &chain->output[END_SWITCH]);
+            take_output(t, i, END_CONTROLLER, &chain->output[END_CONTROLLER]);
+            LIST_FOR_EACH (branch, list_node, &chain->branches) {
+                take_output(t, i, END_CONTROLLER, &branch->output);
+            }
         }
     }
 }
@@ -377,7 +407,7 @@ read_slices(void)
     slicers_configure(slices);
 }
 
-/* The scouts' chores go by the clock, which the fuzzer cannot wait for. */
+/* The scouts' chores would otherwise wait for the clock. */
 static void
 find_links(struct triangle *t)
 {
@@ -391,6 +421,8 @@ find_links(struct triangle *t)
 static void
 set_up(void)
 {
+    now = 1000000;
+    random_set_seed(1);
     proxy_settings.delay = proxy_settings.margin = 0;
     scouts_init();
     read_slices();
@@ -430,6 +462,7 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
         oh->length = htons(length);
         oh->xid = *flags & AS_REPLY ? t->last_xid : oh->xid;
+        now += (1 << (*flags >> DELAY_SHIFT)) - 1;
         if (*flags & FROM_SWITCH) {
             chain_receive(&t->chains[0], END_SWITCH, msg);
         } else {
