@@ -62,6 +62,10 @@ $(FUZZED): OBJECT_FLAGS = $($(SANITIZER)_FUZZED_FLAGS)
 # writes the 64-bit value of a "load" there all the same.
 ../asan/lib/ofp-actions.o: OBJECT_FLAGS = -fno-sanitize=alignment
 
+UBSAN_IGNORE = tests/attendre/lib/ubsan.ignore
+../asan/lib/ofpbuf.o: $(UBSAN_IGNORE)
+../asan/lib/ofpbuf.o: OBJECT_FLAGS = -fsanitize-ignorelist=$(UBSAN_IGNORE)
+
 $(OUT)/%.o: %.c $(OUT)/config.h
 	@echo '  CC       $@'
 	@test -d $(@D) || mkdir -p $(@D)
