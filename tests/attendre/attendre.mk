@@ -85,7 +85,8 @@ check-attendre-versions:
 #
 # The tests of IDL tracking assume that ovsdb-server sends an update before its
 # client has acted on the reply just ahead of it.  That holds on one CPU where
-# a waking process does not preempt, so the last run is made there.
+# a waking process does not preempt, so the last run is made there.  Those of
+# ovsdb-server's relays do not wait for the relays to have the database.
 #
 # Upstream's Python library imports eventlet wherever os-ken has brought that
 # in, and newer versions of it then print a warning that the tests do not expect.
