@@ -547,7 +547,9 @@ def quotas():
         b.do(*(f"add priority={n} actions=2" for n in range(9)))
         a.do("delete_strict priority=1", "add actions=2")
 
-        # A second's worth may go at once.  A slow machine only takes longer.
+        # A second's worth may go at once, however long the controller has
+        # been quiet.  A slow machine only takes longer.
+        time.sleep(0.5)
         start, replies = time.monotonic(), []
         for _ in range(300):
             a.ask_barrier(replies.append)

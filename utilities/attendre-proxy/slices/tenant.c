@@ -18,6 +18,8 @@
 
 #include "tenant.h"
 
+#include <limits.h>
+
 #include "confine.h"
 #include "lib/attendre/control/topology.h"
 #include "openvswitch/ofp-meter.h"
@@ -609,6 +611,12 @@ is_within_rate(struct tenant *tenant)
     unsigned int rate = tenant->book.region.slice->rate;
 
     token_bucket_set(&tenant->bucket, rate, rate * TOKENS_PER_MESSAGE);
+
+    /* A bucket is refilled only when it falls short, so a quiet controller
+     * could spend what it had left and then a whole refill.  Asking for too
+     * much refills it now, and takes nothing. */
+    token_bucket_withdraw(&tenant->bucket, UINT_MAX);
+
     if (token_bucket_withdraw(&tenant->bucket, TOKENS_PER_MESSAGE)) {
         return true;
     }
